@@ -1,0 +1,1 @@
+"""Solve nonlinear PDEs by coding trees, with an error bar."""

@@ -1,0 +1,1 @@
+"""Problem files to start from."""

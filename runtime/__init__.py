@@ -1,0 +1,1 @@
+"""Build, cache, drive, estimate and report. Private: the public names are in `kactree`."""
