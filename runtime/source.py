@@ -2,6 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+
+from kactree.runtime.digest import digest_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -10,3 +13,8 @@ class Source:
 
     name: str  # an identifier: the method that the module runs
     files: Mapping[str, str]
+
+    @cached_property
+    def digest(self) -> str:
+        """Equal for equal names and files, in any process."""
+        return digest_of(self.name, dict(self.files))
