@@ -29,12 +29,12 @@ def as_dot(table: Table) -> str:
 
 
 def _heading(table: Table) -> str:
-    reached = "; ".join(f"{depth}: {len(codes)}" for depth, codes in table.generations.items())
+    reached = ", ".join(f"{len(codes)} at depth {depth}" for depth, codes in table.generations.items())
     lines = [
         ", ".join(wording.facts(table)),
         wording.closure(table),
         *(f"{entry['label']}: {entry['formula']}" for entry in table.normal_form),
-        f"Codes first reached at depth {reached}",
+        f"Codes first reached: {reached}",
     ]
     body = "".join(_text(line, 2 * LINE) for line in lines)
     return f"<<B>{_text(wording.title(table), 2 * LINE)}</B>{body}>"

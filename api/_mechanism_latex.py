@@ -23,7 +23,7 @@ PREAMBLE = r"""\documentclass{article}
 \begin{document}
 \raggedright"""
 
-GREEK = dict(
+SYMBOLS = dict(
     zip(
         "αβγδεϵζηθϑικλμµνξπϖρϱσςτυφϕχψωΓΔΘΛΞΠΣΥΦΨΩ∂∇ℓ·×",
         r"""\alpha \beta \gamma \delta \varepsilon \epsilon \zeta \eta \theta \vartheta \iota \kappa \lambda \mu \mu \nu
@@ -81,7 +81,7 @@ def _formula(latex: str, plain: str) -> str:
 def _math(latex: str) -> str:
     # A pair of \left and \right is one unbreakable box, and so are the braces that SymPy puts round arguments.
     latex = re.sub(r"\\(left|right)(?![a-zA-Z])\.?", "", _unbraced(latex)).replace(") ", r")\allowbreak ")
-    return "".join(char if char.isascii() else f"{{{GREEK.get(char) or _in_box(char)}}}" for char in latex)
+    return "".join(char if char.isascii() else f"{{{SYMBOLS.get(char) or _in_box(char)}}}" for char in latex)
 
 
 def _in_box(char: str) -> str:
@@ -131,8 +131,8 @@ def _character(char: str) -> str:
         return "{} "
     if char.isascii() and char.isprintable():
         return char
-    if char in GREEK:
-        return f"${GREEK[char]}$"
+    if char in SYMBOLS:
+        return f"${SYMBOLS[char]}$"
     letter, *marks = unicodedata.normalize("NFD", char)
     if letter.isascii() and len(marks) == 1 and marks[0] in ACCENTS:
         return rf"\textrm{{\{ACCENTS[marks[0]]}{{{letter}}}}}"

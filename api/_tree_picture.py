@@ -4,7 +4,6 @@ import io
 import numbers
 import os
 import textwrap
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +29,7 @@ ROW_HEIGHT = 0.55  # a code above an edge, and a coefficient below it
 CHARACTER_WIDTH = 0.085
 LABEL_MARGIN = 0.3
 LONGEST_LABEL = 32  # characters; the caption has room for more
-LONGEST_FORMULA = 90
+CAPTION_TOP, CAPTION_LINE = 56, 15  # points: below the time axis, and from line to line
 
 
 def draw_tree(table: Table, path: str | os.PathLike[str], seed: int) -> None:
@@ -57,15 +56,14 @@ def draw_tree(table: Table, path: str | os.PathLike[str], seed: int) -> None:
         for particle in tree.root.family():
             _draw_particle(axes, particle, heights)
         axes.set_title(f"A coding tree of {table.name}", loc="left", fontweight="bold", color=INK, pad=12)
-        caption = _caption(tree, table, seed, columns=int(width / CHARACTER_WIDTH))
-        _write(axes, caption, (0, 0), (0, -44), xycoords="axes fraction", va="top", linespacing=1.5)
+        _draw_caption(axes, tree, seed, columns=int(width / CHARACTER_WIDTH))
         figure.savefig(
             picture, format=suffix[1:], metadata=METADATA[suffix], dpi=150, bbox_inches="tight", pad_inches=0.25
         )
     write_atomically(path, picture.getvalue())
 
 
-def weight_text(tree: Tree) -> str:
+def _weight(tree: Tree) -> str:
     """The weight as a product, with a sum for each branch that opens indices."""
     if tree.is_cut:
         return "unknown: the tree reaches a code beyond the tables"
@@ -76,17 +74,22 @@ def weight_text(tree: Tree) -> str:
     return " × ".join(factors) + (f", summed over {', '.join(indices)}" if indices else "")
 
 
-def _caption(tree: Tree, table: Table, seed: int, columns: int) -> str:
-    codes = Counter(particle.code for particle in tree.root.family())
-    paragraphs = [
-        f"weight = {weight_text(tree)}",
-        "The number holds the numeric coefficients, over the density of the lifetimes and branches drawn. "
-        "Each code is taken on the data at T, where its own path ends.",
-        *(f"{code} = {wording.shorten(code.formula, LONGEST_FORMULA)}" for code in codes if code != code.formula),
-        f"Uniform branches, and exponential lifetimes at rate {tree.rate:.3g}. "
-        f"The rate and the draw (seed {seed}) were picked to show a few branchings.",
-    ]
-    return "\n".join(textwrap.fill(paragraph, columns) for paragraph in paragraphs)
+def _draw_caption(axes: Any, tree: Tree, seed: int, columns: int) -> None:
+    codes = dict.fromkeys(particle.code for particle in tree.root.family())
+    formulas = [f"{code} = {wording.shorten(code.formula, columns)}" for code in codes if code != code.formula]
+    reading = (
+        "The number is the product of the numeric coefficients over the density of this tree. Any other coefficient "
+        "is taken at its branching, and each code on the data at T, where its own path ends. "
+        f"Branches are uniform, and lifetimes exponential at rate {tree.rate:.3g}: "
+        f"the rate and the draw (seed {seed}) were picked to show a few branchings."
+    )
+    below = CAPTION_TOP
+    for paragraphs, colour in ([f"weight = {_weight(tree)}"], EDGE), (formulas, INK), ([reading], FAINT):
+        lines = [line for paragraph in paragraphs for line in textwrap.wrap(paragraph, columns)]
+        for line in lines:
+            _write(axes, line, (0, 0), (0, -below), xycoords="axes fraction", color=colour)
+            below += CAPTION_LINE
+        below += CAPTION_LINE // 2 if lines else 0
 
 
 def _heights(root: Particle) -> dict[int, float]:
@@ -116,8 +119,8 @@ def _coefficient(particle: Particle) -> str:
     term = particle.term
     if term is None:
         return "beyond the tables" if particle.cut else ""
-    summation = f"Σ {','.join(term.sum_over)} " if term.sum_over else ""
-    return wording.shorten(f"{summation}× {term.text}", LONGEST_LABEL)
+    summation = f" Σ[{','.join(term.sum_over)}]" if term.sum_over else ""
+    return f"× {wording.shorten(term.text, LONGEST_LABEL)}{summation}"
 
 
 def _draw_time(axes: Any, table: Table) -> None:
