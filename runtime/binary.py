@@ -6,6 +6,7 @@ path, which the system's loader would take for one library.
 """
 
 import os
+import threading
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib.machinery import ExtensionFileLoader
@@ -18,6 +19,8 @@ from kactree.runtime.digest import digest_of_bytes
 from kactree.runtime.source import Source
 
 SUFFIX = ".so"
+
+_importing = threading.Lock()  # a Cython module cannot be initialised by two threads at once
 
 
 @dataclass(frozen=True)
@@ -53,8 +56,9 @@ def import_module(binary: Binary, source: Source) -> ModuleType:
     loader = ExtensionFileLoader(module_name(source), str(binary.path.absolute()))
     spec = spec_from_loader(loader.name, loader)
     assert spec is not None
-    module = module_from_spec(spec)
-    loader.exec_module(module)
+    with _importing:
+        module = module_from_spec(spec)
+        loader.exec_module(module)
     return module
 
 

@@ -48,16 +48,17 @@ def fetch_or_build(source: Source) -> Binary:
     try:
         tools = toolchain.find(cpu)
         key = cache.key_of(source.digest, tools.identity, tools.flags, machine.python_abi(), machine.c_library(), cpu)
-        if found := _fetch(root / cache.MODULES / f"{source.name}-{key}", source, cpu):
+        name = f"{source.name}-{key}"
+        if found := _fetch(root / cache.MODULES / name, source, cpu):
             return found
         if not _is_writable(root):
             root = _stand_in_for(root)
-        entry = root / cache.MODULES / f"{source.name}-{key}"
+        entry = root / cache.MODULES / name
         with cache.locked(root, key) as alone:
             if found := _fetch(entry, source, cpu):
                 return found
             if alone:  # then no other build of this key is running: these failed or were killed
-                for remains in (root / cache.BUILDS).glob(f"{entry.name}.*"):
+                for remains in (root / cache.BUILDS).glob(f"{name}.*"):
                     shutil.rmtree(remains, ignore_errors=True)
             return _build(source, tools, cpu, root / cache.BUILDS, entry)
     except OSError as error:
@@ -114,11 +115,12 @@ def _build(source: Source, tools: Toolchain, cpu: str, builds: Path, entry: Path
             aside.rename(entry)
             built = Binary(entry / name, content)
     except BuildError as error:
-        raise BuildError(f"building {source.name} failed.\n{error}\nThe source is kept in {aside}") from None
-    except BaseException:
+        kept = aside.with_suffix(".failed")  # one name, so that it is still right after the next attempt
+        shutil.rmtree(kept, ignore_errors=True)
+        aside.rename(kept)
+        raise BuildError(f"building {source.name} failed.\n{error}\nThe source is kept in {kept}") from None
+    finally:
         shutil.rmtree(aside, ignore_errors=True)
-        raise
-    shutil.rmtree(aside, ignore_errors=True)
     log.info("built %s in %.1f s, into %s", source.name, time.perf_counter() - started, entry)
     return built
 
@@ -139,7 +141,11 @@ def _stand_in_for(root: Path) -> Path:
     folder = Path(tempfile.mkdtemp(prefix="kactree-"))
     for part in (cache.MODULES, cache.BUILDS):
         (folder / part).mkdir()
-    # Failed builds stay, since their errors point at them.
-    atexit.register(shutil.rmtree, folder / cache.MODULES, ignore_errors=True)
+    atexit.register(_remove_stand_in, folder)
     log.warning("cannot write to the cache %s, so builds are not kept: set KACTREE_CACHE to another folder", root)
     return folder
+
+
+def _remove_stand_in(folder: Path) -> None:
+    if not any(folder.glob(f"{cache.BUILDS}/*")):  # a failed build stays, since its error points at it
+        shutil.rmtree(folder, ignore_errors=True)

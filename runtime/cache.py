@@ -1,7 +1,8 @@
 """The cache folder: where things go in it, the locks on them, and how it is listed and cleared.
 
 modules/<name>-<key>/            a binary and its source
-builds/<name>-<key>.<random>/    a build that is running, failed or was killed
+builds/<name>-<key>.<random>/    a build that is running or was killed
+builds/<name>-<key>.failed/      the source of one that failed
 data/json-<key>.json             a value of `cached_json`
 locks/<key>.lock
 """
@@ -71,10 +72,12 @@ def locked(root: Path, key: str, wait: bool = True) -> Iterator[bool]:
     """
     from filelock import UnixFileLock
 
+    # Where flock is missing, newer versions would lock by a file's existence, and that goes stale after a crash.
+    options: dict[str, Any] = {"fallback_to_soft": False} if hasattr(UnixFileLock, "fallback_to_soft") else {}
     with ExitStack() as stack:
         try:
             (root / LOCKS).mkdir(parents=True, exist_ok=True)
-            stack.enter_context(UnixFileLock(_lock_path(root, key), timeout=-1 if wait else 0))
+            stack.enter_context(UnixFileLock(root / LOCKS / f"{key}.lock", timeout=-1 if wait else 0, **options))
             held = True
         except TimeoutError:
             raise
@@ -131,10 +134,6 @@ def clear() -> tuple[int, int]:
         with suppress(OSError), locked(root, key, wait=False):
             path.unlink()
     return len(removed), sum(removed)
-
-
-def _lock_path(root: Path, key: str) -> Path:
-    return root / LOCKS / f"{key}.lock"
 
 
 def _header(text: str) -> str:
