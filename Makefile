@@ -1,0 +1,43 @@
+# Each target first sets up what it needs in $(VENV). Choose the interpreter with `make PYTHON=python3.12 ...`.
+
+VENV ?= .venv
+# The first that is new enough: on macOS, `python3` may be the system's older one.
+PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3.11 python; do \
+	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$python && break; done)
+IN_VENV = . $(VENV)/bin/activate &&
+BASE = $(VENV)/.has-kactree
+
+.PHONY: demo test lint bench coverage paper
+
+demo: $(BASE)
+	$(IN_VENV) kactree solve examples/allen_cahn_100.toml --tol 1e-5
+
+test: $(BASE)-test
+	$(IN_VENV) pytest -n auto
+
+# mypy cannot follow an editable install from four folders to one package, so it checks a copy laid out as installed.
+lint: $(BASE)-lint
+	$(IN_VENV) ruff check .
+	$(IN_VENV) ruff format --check .
+	rm -rf build/mypy && mkdir -p build/mypy
+	cp -R api build/mypy/kactree && cp -R compiler templates runtime examples build/mypy/kactree
+	$(IN_VENV) mypy build/mypy/kactree
+
+bench: $(BASE)-bench
+	$(IN_VENV) python benchmarks/speed.py
+
+coverage: $(BASE)
+	$(IN_VENV) python benchmarks/random_problems.py
+
+paper: $(BASE)
+	$(IN_VENV) python benchmarks/paper.py
+
+$(BASE): pyproject.toml
+	$(if $(PYTHON),,$(error kactree needs Python 3.11 or newer, and none was found. Name one with PYTHON=))
+	test -f $(VENV)/bin/activate || $(PYTHON) -m venv $(VENV)
+	$(IN_VENV) python -m pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+$(BASE)-%: $(BASE)
+	$(IN_VENV) python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	touch $@
