@@ -41,7 +41,7 @@ def about_unknown_function(name: str) -> str:
 
 def _as_product(name: str, scope: Scope) -> list[str]:
     """The known names that `name` runs together, as in uu_x."""
-    factors = []
+    factors: list[str] = []
     while name and not scope.derivative(name):
         first = max((known for known in (*scope.declared, "t") if name.startswith(known)), key=len, default="")
         if not first or len(factors) == MOST_FACTORS:

@@ -7,7 +7,7 @@ from kactree.compiler.arithmetic import reduction as reduced
 from kactree.compiler.indexing import substitute, too_many_nodes
 from kactree.runtime.formula import REDUCTIONS, Axis, Formula
 
-MAX_STEPS = 200_000  # nodes visited for one derivative: about a second
+MAX_STEPS = 50_000  # nodes visited for one derivative: keeps it under a second
 
 _TWO = number(2)
 _FLAT = ("sign", "heaviside", "less", "less_equal")
@@ -93,7 +93,7 @@ class _Derivation:
         if op == "pow":
             base, exponent = args
             lower = add(exponent, MINUS_ONE)
-            lowered = ONE if lower == ZERO else Formula("pow", (base, lower))
+            lowered = ONE if lower == ZERO else base if lower == ONE else Formula("pow", (base, lower))
             return add(_times(exponent, lowered, slopes[0]), _times(node, apply("log", base), slopes[1]))
         if op in ("max", "min"):
             # Ties share the weight, so a kink gets the mean of its two slopes.

@@ -5,7 +5,8 @@ import numbers
 import re
 import reprlib
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Callable, Container, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from kactree.compiler.limits import MAX_NAME_LENGTH, MAX_PARAMETER_VALUES, MAX_UNKNOWNS, MAX_VARIABLES
 from kactree.compiler.sympy_text import is_sympy, sympy_text
 from kactree.compiler.syntax import nearest
-from kactree.compiler.tokens import is_name
+from kactree.compiler.tokens import plain_name
 from kactree.compiler.typography import spelling
 from kactree.compiler.values import read_dim, read_horizon, read_number, read_parameter
 from kactree.runtime.errors import ProblemError
@@ -61,29 +62,28 @@ def clean_keys(given: Mapping[str, Any]) -> dict[str, Any]:
     _check_presence(keys)
     readers = {
         "name": _package_name,
-        "equation": _equations,
         "T": read_horizon,
         "variables": _variables,
         "dim": read_dim,
         "parameters": _parameters,
     }
-    clean: dict[str, Any] = {}
-    for key in KEYS:
-        if key in keys:
-            clean[key] = readers[key](keys[key]) if key in readers else _by_unknown(key, keys[key])
+    clean: dict[str, Any] = {key: read(keys[key]) for key, read in readers.items() if key in keys}
     if "variables" in clean and clean.pop("dim", len(clean["variables"])) != len(clean["variables"]):
         raise ProblemError("`dim` is not the number of `variables`: give only one of the two keys.")
-    _check_distinct([*clean.get("variables", ["x"] if "dim" in clean else []), *clean.get("parameters", ())])
-    return {key: value for key, value in clean.items() if value != {}}
+    names = [*clean.get("variables", ["x"] if "dim" in clean else []), *clean.get("parameters", ())]
+    _check_distinct(names)
+    as_text = partial(expression_text, dim=clean.get("dim"), declared=set(map(spelling, names)))
+    clean["equation"] = _equations(keys["equation"], as_text)
+    clean |= {key: _by_unknown(key, keys[key], as_text) for key in ("terminal", "initial", "exact") if key in keys}
+    return {key: clean[key] for key in KEYS if key in clean and (clean[key] != {} or key in ("terminal", "initial"))}
 
 
 def _check_presence(keys: Mapping[str, Any]) -> None:
     for table in ("parameters", "terminal", "initial", "exact"):
         for inner in keys[table] if isinstance(keys.get(table), Mapping) else ():
             # In a file, a key that follows a table's heading falls into that table.
-            if inner in ("equation", "terminal", "initial", "T", "dim", "variables", "exact") and inner not in keys:
-                if inner == "T" and table != "parameters":
-                    continue  # an unknown may be called T
+            is_unknown = inner == "T" and table != "parameters"
+            if inner in KEYS and inner not in keys and not is_unknown:
                 raise ProblemError(f"'{inner}' is inside `{table}`: move it out, above the line [{table}] in a file.")
     if "equation" not in keys:
         raise ProblemError('the key `equation` is missing, as in equation = "u_t = u_xx".')
@@ -106,44 +106,47 @@ def _package_name(value: Any) -> str:
     return name[:MAX_NAME_LENGTH].rstrip("_")
 
 
-def expression_text(label: str, value: Any) -> str:
+def expression_text(label: str, value: Any, dim: int | None = None, declared: Container[str] = ()) -> str:
     if isinstance(value, str):
         return str(value)
     if is_sympy(value):
-        return sympy_text(label, value)
+        return sympy_text(label, value, dim, declared)
     if isinstance(value, numbers.Number):
         return repr(read_number(label, value))
     raise ProblemError(f"{label} must be text, a number or a SymPy expression, not {reprlib.repr(value)}.")
 
 
-def _equations(value: Any) -> str | list[str]:
+def _equations(value: Any, as_text: Callable[[str, Any], str]) -> str | list[str]:
+    if is_sympy(value) and getattr(value, "is_Matrix", False) is True and hasattr(value, "tolist"):
+        value = list(value)
     if not isinstance(value, list | tuple):
-        return expression_text("equation", value)
+        return as_text("equation", value)
     if not 1 <= len(value) <= MAX_UNKNOWNS:
         raise ProblemError(f"equation is a list of {len(value)}; a system has from 1 to {MAX_UNKNOWNS} equations.")
-    return [expression_text(f"equation {k}", item) for k, item in enumerate(value, 1)]
+    return [as_text(f"equation {k}", item) for k, item in enumerate(value, 1)]
 
 
-def _by_unknown(label: str, value: Any) -> str | dict[str, str]:
+def _by_unknown(label: str, value: Any, as_text: Callable[[str, Any], str]) -> str | dict[str, str]:
     if isinstance(value, list | tuple):
         raise ProblemError(
             f'{label} cannot be a list. For a system give a table by unknown: {{ u = "...", v = "..." }}.'
         )
     if not isinstance(value, Mapping):
-        return expression_text(label, value)
+        return as_text(label, value)
     names = [declared_name(label, name) for name in value]
     _check_distinct(names)
-    return {name: expression_text(f"{label}.{name}", item) for name, item in zip(names, value.values(), strict=True)}
+    return {name: as_text(f"{label}.{name}", item) for name, item in zip(names, value.values(), strict=True)}
 
 
 def declared_name(label: str, value: Any) -> str:
     if is_sympy(value):
         value = getattr(value, "name", value)
-    if not isinstance(value, str) or not is_name(value.strip()):
+    name = plain_name(value) if isinstance(value, str) else None
+    if name is None:
         raise ProblemError(f"{label}: {reprlib.repr(value)} is not a name: use letters, digits and _, a letter first.")
-    if spelling(value.strip()) == "t":
+    if spelling(name) == "t":
         raise ProblemError(f"{label}: 't' is the time, and cannot be declared.")
-    return value.strip()
+    return name
 
 
 def _variables(value: Any) -> list[str]:

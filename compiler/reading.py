@@ -14,6 +14,7 @@ from kactree.compiler.scope import Scope
 from kactree.compiler.statement import Quantity, Statement
 from kactree.compiler.sympy_text import is_sympy
 from kactree.compiler.syntax import Node, Text, nearest
+from kactree.compiler.tokens import plain_name
 from kactree.compiler.typography import spelling
 from kactree.compiler.values import read_horizon, read_parameter
 from kactree.compiler.vectors import SLOTS
@@ -63,7 +64,7 @@ def statement_of(keys: Mapping[str, Any]) -> Statement:
         name=keys["name"],
         unknowns=unknowns,
         equations=tuple(_equation(parsed, scope) for parsed in equations),
-        data=tuple(_at_time(resolve(*data[name], scope, with_unknowns=False), data_time) for name in unknowns),
+        data=tuple(resolve(*data[name], scope, with_unknowns=False, time=data_time) for name in unknowns),
         forward=forward,
         horizon=keys["T"],
         dim=scope.dim,
@@ -121,12 +122,6 @@ def _by_unknown(label: str, value: str | Mapping[str, str], scope: Scope) -> dic
     return {name: (text, parse(text, scope.declared)) for name, text in texts.items()}
 
 
-def _at_time(formula: Formula, time: Formula) -> Formula:
-    if formula.op == "t":
-        return time
-    return formula._replace(args=tuple(_at_time(arg, time) for arg in formula.args))
-
-
 def check_parameters(statement: Statement, overrides: Mapping[str, Any]) -> Statement:
     """The statement with new values for some of its parameters, or for `T`."""
     if not isinstance(overrides, Mapping):
@@ -138,7 +133,7 @@ def check_parameters(statement: Statement, overrides: Mapping[str, Any]) -> Stat
         if given == "T":
             horizon = read_horizon(value)
             continue
-        if (name := names.get(spelling(given))) is None:
+        if (name := names.get(spelling(plain_name(given) or given))) is None:
             known = [*parameters, "T"]
             raise ProblemError(
                 f"unknown parameter '{given}'.{nearest(given, known)} These can be set: {', '.join(known)}."

@@ -4,20 +4,21 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from kactree.compiler import growth
-from kactree.compiler.advice import about_unknown_function, about_unknown_name
+from kactree.compiler.advice import about_unknown_function
 from kactree.compiler.arithmetic import HALF, ONE, Refusal, apply, decimal, mul, negative, power, reciprocal, reduction
-from kactree.compiler.differentiate import time_derivative
-from kactree.compiler.functions import CONSTANTS, OF_ONE_NUMBER, VECTOR_CALCULUS, built_in
+from kactree.compiler.derivatives import along_subscript, differentiated
+from kactree.compiler.functions import OF_ONE_NUMBER, VECTOR_CALCULUS, built_in
 from kactree.compiler.indexing import ENTRIES, write_out
+from kactree.compiler.references import References
 from kactree.compiler.scope import TIME, Scope
 from kactree.compiler.syntax import Node, Text
 from kactree.compiler.typography import spelling
-from kactree.compiler.vectors import MIXED_DERIVATIVE, SLOTS, Tensor, VectorCalculus, differentiated
+from kactree.compiler.vectors import SLOTS, Tensor, VectorCalculus
 from kactree.runtime.formula import Axis, Formula
 
 _REDUCTIONS = {"sum": "sum", "prod": "prod", "max": "max_over", "min": "min_over"}
 _ARGUMENTS = {"dot": 2, "pow": 2, "delta": 2, "where": 3}
-_STEPS = ("sign", "heaviside", "where")
+THE_TIME = Formula("t")
 
 
 @contextmanager
@@ -31,12 +32,17 @@ def pointing_at(text: Text, node: Node) -> Iterator[None]:
         raise text.error(node.position, "the expression is nested too deeply.") from None
 
 
-def resolve(text: Text, tree: Node, scope: Scope, *, with_unknowns: bool = True, vector: bool = False) -> Formula:
-    """The formula of a number, with no free index. With `vector`, a vector gives its entry in SLOTS[0]."""
-    resolver = _Resolver(text, tree, scope, with_unknowns)
+def resolve(
+    text: Text, tree: Node, scope: Scope, *, with_unknowns: bool = True, time: Formula = THE_TIME, vector: bool = False
+) -> Formula:
+    """The formula of a number, with no free index. `t` stands for `time`.
+
+    With `vector`, a vector is accepted too, and gives its entry in SLOTS[0].
+    """
+    resolver = _Resolver(tree, References(text, scope, with_unknowns, time))
     with pointing_at(text, tree):
         value = resolver.value(tree)
-        for index in resolver.open:
+        for index in resolver.references.open:
             raise text.error(index.position, f"the index '{index.text}' is left free: put its term inside sum(...).")
         if vector and value.rank == 1:
             return value.entry
@@ -47,14 +53,12 @@ def resolve(text: Text, tree: Node, scope: Scope, *, with_unknowns: bool = True,
 
 
 class _Resolver:
-    def __init__(self, text: Text, tree: Node, scope: Scope, with_unknowns: bool) -> None:
-        self.text = text
-        self.scope = scope
-        self.with_unknowns = with_unknowns
-        self.open: list[Node] = []  # the uses of indices that no reduction has bound yet
+    def __init__(self, tree: Node, references: References) -> None:
+        self.references = references
+        self.text, self.scope = references.text, references.scope
         self.indices = {arg.text for node in tree.walk() if node.kind == "index" for arg in node.args[1:]}
         written = {node.text for node in tree.walk() if node.kind == "name"}
-        self.calculus = VectorCalculus(scope.dim, written | scope.declared)
+        self.calculus = VectorCalculus(self.scope.dim, written | self.scope.declared)
 
     def value(self, node: Node) -> Tensor:
         with pointing_at(self.text, node):
@@ -122,115 +126,33 @@ class _Resolver:
         return Tensor(Formula(ENTRIES, tuple(map(self.scalar, node.args)), indices=SLOTS[:1]), 1)
 
     def on_name(self, node: Node) -> Tensor:
-        scope, key = self.scope, spelling(node.text)
-        if key in scope.parameters:
-            rank = len(scope.shapes[scope.parameters[key]])
-            return Tensor(self.parameter(scope.parameters[key], SLOTS[:rank]), rank)
-        if key in scope.coordinates:
-            if scope.variables is None:
-                return Tensor(Formula("x", indices=SLOTS[:1]), 1)
-            return Tensor(Formula("x", indices=(scope.coordinates[key],)))
-        if found := scope.derivative(node.text):
-            return Tensor(self.along(self.unknown(found[0]), found[1]))
-        if key in CONSTANTS:
-            return Tensor(Formula(key))
-        raise Refusal(about_unknown_name(node.text, scope))
-
-    def unknown(self, name: str) -> Formula:
-        if not self.with_unknowns:
-            raise Refusal(f"the unknown '{name}' cannot appear here: write a function of the coordinates.")
-        return Formula("unknown", name=name)
-
-    def parameter(self, name: str, axes: tuple[Axis, ...]) -> Formula:
-        shape = self.scope.shapes[name]
-        if len(axes) != len(shape):
-            takes = ("is a number, and takes no index", "is a vector, and takes one index", "takes two indices")
-            raise Refusal(f"the parameter '{name}' {takes[len(shape)]}.")
-        size = f"length {shape[0]}" if len(shape) == 1 else f"shape {shape}"
-        for axis, length in zip(axes, shape, strict=True):
-            if isinstance(axis, str) and length != self.scope.dim:
-                raise Refusal(f"the parameter '{name}' has {size}, but the dimension is {self.scope.dim}.")
-            if isinstance(axis, int) and axis >= length:
-                raise Refusal(f"the index {axis} is out of range: '{name}' has {size}, and indices start at 0.")
-        return Formula("parameter", name=name, indices=axes)
-
-    def axis(self, node: Node) -> Axis:
-        if node.kind == "number" and node.text.isdigit():
-            return int(decimal(node.text).name)
-        if node.kind == "negate" and node.args[0].kind == "number":
-            raise self.text.error(node.position, f"the index -{node.args[0].text} is out of range: indices start at 0.")
-        if node.kind != "name":
-            raise self.text.error(node.position, "an index is a whole number from 0, or a letter such as i.")
-        if spelling(node.text) in self.scope.declared or node.text in CONSTANTS:
-            raise self.text.error(
-                node.position, f"'{node.text}' has a value, so it cannot be an index: choose another."
-            )
-        self.open.append(node)
-        return node.text
-
-    def coordinate_axis(self, node: Node) -> Axis:
-        axis, dim = self.axis(node), self.scope.dim
-        if isinstance(axis, int) and axis >= dim:
-            message = f"the index {axis} is out of range: the dimension is {dim}, and indices start at 0."
-            raise self.text.error(node.position, message)
-        return axis
+        return self.references.named(node.text)
 
     def on_index(self, node: Node) -> Tensor:
-        scope, (base, *indices) = self.scope, node.args
-        key = spelling(base.text) if base.kind == "name" else ""
-        if key in scope.parameters:
-            return Tensor(self.parameter(scope.parameters[key], tuple(map(self.axis, indices))))
-        found = scope.derivative(base.text) if key else None
-        if scope.variables is not None and (found or key in scope.coordinates):
-            raise Refusal(f"'{base.text}' takes an index only if the problem gives `dim`, and no `variables`.")
-        if found and found[1] and TIME not in found[1]:
-            axes, order = tuple(map(self.coordinate_axis, indices)), len(found[1])
-            if len(axes) not in (1, order):
-                raise Refusal(f"'{base.text}' takes one index, or one for each x; it has {len(axes)}.")
-            return Tensor(differentiated(self.unknown(found[0]), axes * (order // len(axes))))
+        base, *indices = node.args
+        if base.kind == "name" and (formula := self.references.indexed(base.text, indices)):
+            return Tensor(formula)
         value = self.value(base)
         if value.rank != len(indices):
             raise Refusal(f"this takes {('no index', 'one index', 'two indices')[value.rank]}.")
-        return Tensor(value.at(*map(self.coordinate_axis, indices)))
+        return Tensor(value.at(*map(self.references.coordinate_axis, indices)))
 
     def on_along(self, node: Node) -> Tensor:
         positions = self.scope.subscript(node.text)
         if positions is None:
             raise Refusal(f"the subscript '{node.text}' does not name coordinates or t.")
-        return Tensor(self.along(self.scalar(node.args[0]), positions))
-
-    def along(self, operand: Formula, positions: tuple[int, ...]) -> Formula:
-        if self.scope.variables is None and self.scope.dim > 1 and positions and TIME not in positions:
-            raise Refusal("with `dim`, a derivative needs an index: write u_x[i], u_xx[i,j], grad(u) or laplacian(u).")
-        return self.derivative(operand, positions)
-
-    def derivative(self, operand: Formula, axes: tuple[Axis, ...]) -> Formula:
-        for _ in range(axes.count(TIME)):
-            for part in operand.walk():
-                if part.op == "rate":
-                    raise Refusal(
-                        f"second order in time ({part.name}_tt) is not supported: the equation must be first order "
-                        "in time, with u_t and no u_tt."
-                    )
-                if part.op == "diff" or (part.op == "unknown" and part.indices):
-                    raise Refusal(MIXED_DERIVATIVE)
-                if part.op in (*_STEPS, ENTRIES):
-                    raise Refusal("write this time derivative out: it is taken of a jump, or of a vector in brackets.")
-            operand = time_derivative(operand)
-            growth.check_size(operand)
-        return differentiated(operand, tuple(axis for axis in axes if axis != TIME))
+        if TIME in positions and self.references.time != THE_TIME:
+            raise Refusal("the data cannot be differentiated in time.")
+        return Tensor(along_subscript(self.scalar(node.args[0]), positions, self.scope))
 
     def on_operator(self, node: Node) -> Tensor:
         return self.calculus.bars(self.value(node.args[0])) if node.text == "|" else self.function(node.text, node)
-
-    def is_declared(self, name: str) -> bool:
-        return spelling(name) in self.scope.declared or spelling(name) in CONSTANTS or bool(self.scope.derivative(name))
 
     def is_unwritten_product(self, node: Node) -> bool:
         """Whether this is like k(u - 1). Neither k(x) nor u(x - 1) is: they may be meant as functions."""
         if node.kind == "negate":
             return self.is_unwritten_product(node.args[0])
-        if node.kind != "call" or len(node.args) > 1 or built_in(node.text) or not self.is_declared(node.text):
+        if node.kind != "call" or len(node.args) > 1 or built_in(node.text) or not self.references.is_known(node.text):
             return False
         if self.scope.derivative(node.text):
             return any(part.kind == "name" and self.scope.derivative(part.text) for part in node.args[0].walk())
@@ -246,9 +168,10 @@ class _Resolver:
                 return self.on_name(name)
             raise Refusal(
                 f"'{node.text}' cannot be taken at another point: boundary conditions and delays are not supported. "
+                f"Its arguments are t, {', '.join(self.scope.variables or 'x')}; list others in `variables`. "
                 f"For a product, write {node.text}*(...)."
             )
-        if self.is_declared(node.text):
+        if self.references.is_known(node.text):
             raise Refusal(f"'{node.text}' is not a function in this problem. For a product, write {node.text}*(...).")
         if function := built_in(node.text):
             return self.function(function, node)
@@ -272,7 +195,7 @@ class _Resolver:
         if name == "pow":
             return self.on_power(node)
         if name == "delta":
-            return Tensor(Formula("delta", indices=tuple(map(self.coordinate_axis, args))))
+            return Tensor(Formula("delta", indices=tuple(map(self.references.coordinate_axis, args))))
         if name == "where":
             formula = apply("where", self.condition(args[0]), self.scalar(args[1]), self.scalar(args[2]))
         else:
@@ -282,13 +205,13 @@ class _Resolver:
         return Tensor(formula)
 
     def is_index(self, node: Node) -> bool:
-        return node.kind == "name" and not self.is_declared(node.text) and node.text in self.indices
+        return node.kind == "name" and not self.references.is_known(node.text) and node.text in self.indices
 
     def reduction(self, op: str, node: Node) -> Tensor:
-        start = len(self.open)
+        start = len(self.references.open)
         value = self.value(node.args[0])
-        uses = self.open[start:]
-        named = [self.axis(arg) for arg in node.args[1:]]
+        uses = self.references.open[start:]
+        named = [self.references.axis(arg) for arg in node.args[1:]]
         if not named and value.rank and not uses:
             return self.calculus.reduce(op, value)
         if not named and not uses:
@@ -296,7 +219,7 @@ class _Resolver:
         if len(set(named)) < len(named) or any(isinstance(index, int) for index in named):
             raise Refusal(f"write {node.text}(expr), or {node.text}(expr, j) to run over j alone.")
         bound = list(dict.fromkeys(map(str, named or [use.text for use in uses])))
-        self.open[start:] = [use for use in uses if use.text not in bound]
+        self.references.open[start:] = [use for use in uses if use.text not in bound]
         formula = value.entry
         for index in reversed(bound):
             formula = reduction(op, formula, index)
@@ -319,7 +242,7 @@ class _Resolver:
                 repeatable = formula.op != "number"
         if len(node.args) == 1:
             raise Refusal("diff() needs a coordinate or t: diff(u, x).")
-        return Tensor(self.derivative(operand.entry, tuple(axes)), operand.rank)
+        return Tensor(differentiated(operand.entry, tuple(axes)), operand.rank)
 
     def condition(self, node: Node) -> Formula:
         if node.kind in ("and", "or"):

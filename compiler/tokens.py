@@ -17,6 +17,7 @@ _TOKEN = re.compile(
     r"|(?P<sign>\*\*|<=|>=|==|\\frac|[-+*/·^()\[\]{},<>=|&∇∂√])"
 )
 _FACTOR = re.compile(r"Δ|[Α-ω][0-9\u0300-\u036f]*|[^Α-ω]+")
+_NOT_LETTERS = ("Lm", "No", "Nl")  # Unicode categories of raised and lowered signs, which pass for letters
 _SYNONYMS = {"**": "^", "==": "=", "and": "&"}
 _WORD_SIGNS = ("and", "or", "Δ")
 # What "\nu", "\tau", "\beta" and the like become inside a string that reads escapes.
@@ -43,11 +44,12 @@ class Token(NamedTuple):
     gap: str  # the white space before it
 
 
-def is_name(word: str) -> bool:
-    """Whether `word` can be declared, and then be written in an expression."""
+def plain_name(word: str) -> str | None:
+    """`word` as an expression would hold it, or None if it cannot be a name."""
     plain = plain_text(word)[0].strip()
+    ordinary = all(unicodedata.category(letter) not in _NOT_LETTERS for letter in plain)
     match = _TOKEN.fullmatch(plain)
-    return match is not None and match.lastgroup == "word" and plain.isidentifier()
+    return plain if match and match.lastgroup == "word" and ordinary and plain.isidentifier() else None
 
 
 def tokenize(text: Text, declared: Container[str]) -> list[Token]:
@@ -67,7 +69,7 @@ def tokenize(text: Text, declared: Container[str]) -> list[Token]:
             continue
         if match.lastgroup == "word":
             for offset, letter in enumerate(match[0]):
-                if unicodedata.category(letter) in ("Lm", "No", "Nl"):  # raised or lowered: not part of a name
+                if unicodedata.category(letter) in _NOT_LETTERS:
                     raise _stray(text, origins[at + offset])
             pieces = _word_pieces(match[0], declared)
         else:

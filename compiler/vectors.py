@@ -4,14 +4,13 @@ from collections.abc import Container
 from itertools import chain, count
 from typing import NamedTuple
 
-from kactree.compiler.arithmetic import HALF, Refusal, add, apply, derivative_of, mul, number, power, reduction
-from kactree.compiler.growth import check_derivative
+from kactree.compiler.arithmetic import HALF, Refusal, add, apply, mul, number, power, reduction
+from kactree.compiler.derivatives import differentiated
 from kactree.compiler.indexing import substitute
 from kactree.runtime.formula import Axis, Formula
 
 SLOTS = ("#0", "#1")  # stand for the row and the column; no user can write them
 _KINDS = ("a number", "a vector", "a matrix")
-MIXED_DERIVATIVE = "mixed derivatives in time and space, such as u_tx, are not supported."
 
 
 class Tensor(NamedTuple):
@@ -22,14 +21,6 @@ class Tensor(NamedTuple):
 
     def at(self, *axes: Axis) -> Formula:
         return substitute(self.entry, dict(zip(SLOTS, axes, strict=False))) if self.rank else self.entry
-
-
-def differentiated(formula: Formula, axes: tuple[Axis, ...]) -> Formula:
-    if axes and any(node.op == "rate" for node in formula.walk()):
-        raise Refusal(MIXED_DERIVATIVE)
-    result = derivative_of(formula, axes)
-    check_derivative(result)
-    return result
 
 
 class VectorCalculus:

@@ -78,7 +78,7 @@ class _Evaluation:
         self, parameters: Mapping[str, Any], dim: int, horizon: float, t: Any, x: Any, unknowns: Unknowns
     ) -> None:
         self.parameters, self.dim, self.unknowns = parameters, dim, unknowns
-        self.leaves = {"pi": np.float64(np.pi), "T": np.float64(horizon), "d": np.float64(dim)}
+        self.leaves: dict[str, Any] = {"pi": np.float64(np.pi), "T": np.float64(horizon), "d": np.float64(dim)}
         shapes = [np.shape(value)[: np.ndim(value) - len(_abstract(key[1]))] for key, value in unknowns.items()]
         if t is not None:
             self.leaves["t"] = t = np.asarray(t, dtype=np.float64)
@@ -97,7 +97,7 @@ class _Evaluation:
         if op in REDUCTIONS:
             return self.reduction(op, node.args[0], levels | {str(node.indices[0]): depth}, depth + 1)
         if op in _FOLDS:
-            return reduce(_FOLDS[op], [self.value(arg, levels, depth) for arg in node.args])
+            return reduce(_FOLDS[op], (self.value(arg, levels, depth) for arg in node.args))
         if op in _FUNCTIONS:
             return _FUNCTIONS[op](*[self.value(arg, levels, depth) for arg in node.args])
         if op in self.leaves:

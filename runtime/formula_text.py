@@ -158,7 +158,8 @@ class _Text:
         return f"where({self.condition(condition)}, {self.write(first)}, {self.write(second)})"
 
     def reduction(self, node: Formula) -> Piece:
-        body, indices = node, []
+        body = node
+        indices: list[Axis] = []
         while body.op == node.op and body.indices[0] not in indices:
             body, indices = body.args[0], [*indices, body.indices[0]]
         named = "" if tuple(indices) == free_indices(body) else "".join(f", {index}" for index in indices)
