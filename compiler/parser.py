@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Container
 
+from kactree.compiler.functions import built_in
 from kactree.compiler.limits import MAX_DERIVATIVE_ORDER, MAX_NESTING
 from kactree.compiler.syntax import Node, Text
 from kactree.compiler.tokens import Token, tokenize
@@ -126,6 +127,8 @@ class _Parser:
                 raise self.error(f"'{base.text}' needs its argument in brackets.")
             return Node("power", sign.position, args=(self.call(base), exponent))
         exponent = self.nested(self.signed)
+        if self.tokens[self.at - 1].kind == "subscript":
+            raise self.text.error(sign.position, "u^2_x is ambiguous: write u_x^2 or (u^2)_x.")
         if self.tokens[self.at - 1].kind in ("number", "name") and self.factor_follows() and not self.next.gap:
             raise self.error("the end of this exponent is ambiguous: write a^(b*c) or a^b*c.")
         return Node("power", sign.position, args=(base, exponent))
@@ -228,7 +231,8 @@ class _Parser:
         """What a sign such as Δ acts on: one name, or one bracket."""
         bare = self.next.kind not in _CLOSERS
         node = self.postfix()
-        if self.next.kind == "^" or (bare and ends_product and self.factor_follows()):
+        may_be_product = node.kind == "call" and node.args[0].kind == "add" and not built_in(node.text)  # u(1 - u)
+        if self.next.kind == "^" or (bare and (may_be_product or (ends_product and self.factor_follows()))):
             raise self.error(f"how far '{token.text}' reaches is ambiguous: write {token.text}(...) in brackets.")
         return node
 

@@ -27,6 +27,7 @@ _UNDECODED = re.compile("[\udc80-\udcff]")
 _BARE_KEY = re.compile(r"((?:^|[{,.])[ \t]*)(\w*[^\W\x00-\x7f]\w*)(?=[ \t]*=)", re.MULTILINE)
 _ODD_SPACE = re.compile(r"[^\S\n\t ]|[\u200b\ufeff]")
 _ADVICE = (
+    (r"^\s*```", "Remove this Markdown fence."),
     (r"[“”‘’„]", 'Use straight quotes: "...".'),
     (r"=\s*-?\d+,\d", "Decimals are written with a point."),
     (r"=\s*-?\.\d|\d\.(?!\d)", "A decimal point needs a digit on each side, as in 0.5."),

@@ -117,6 +117,7 @@ def test_a_greek_key_needs_no_quotes(tmp_path):
         (FILE.replace("T = 0.5", "") + "T = 0.5\n", "above the line [parameters]"),
         ("novelty = 1\nformat = 2\n" + FILE, "upgrade"),
         (FILE + "a = " + "[" * 5000, "nested"),
+        (f"```toml\n{FILE}```", "Markdown"),
         ("", "`equation` is missing"),
         (bytes(range(256)), "heat.toml"),
     ],

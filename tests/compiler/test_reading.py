@@ -217,7 +217,7 @@ def test_a_refusal_names_its_cause(keys, words):
 @pytest.mark.parametrize(
     "term",
     ["1/2u", "1/2 u_xx", "1/k(1 + u)", "k(1 + u)^2", "e^2x", "Δu²", "√2u", "k(x)", "1½", "2 3", "sin^-1(u)", "uⁿ",
-     "u_xx\nu", "1 + \nu*u_xx", "0,5*u"],
+     "u²ₓ", "∂_x u(1 - u)", "√k(1 + u)", "u_xx\nu", "1 + \nu*u_xx", "0,5*u"],
 )  # fmt: skip
 def test_what_reads_in_two_ways_is_refused(term):
     with pytest.raises(ProblemError):
