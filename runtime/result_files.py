@@ -165,7 +165,7 @@ def _from_csv(text: str) -> tuple[dict[str, Any], Iterator[dict[str, Any]]]:
 def _row(record: dict[str, Any]) -> Row:
     """JSON's null comes back as NaN for an estimate, and as infinity for a spread."""
     missing = {"value": math.nan, "error": math.inf, "stderr": math.inf, "truncation": math.inf}
-    fields = {
+    fields: dict[str, Any] = {
         name: missing[name] if record[name] is None else kind(record[name]) for name, kind in ESTIMATE_FIELDS.items()
     }
     return Row(

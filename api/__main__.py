@@ -1,0 +1,8 @@
+"""`python -m kactree`: the same as the `kactree` command."""
+
+import sys
+
+from kactree._cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())
