@@ -133,7 +133,7 @@ def _character(char: str) -> str:
         return char
     if char in SYMBOLS:
         return f"${SYMBOLS[char]}$"
-    letter, *marks = unicodedata.normalize("NFD", char)
+    letter, *marks = list(unicodedata.normalize("NFD", char))
     if letter.isascii() and len(marks) == 1 and marks[0] in ACCENTS:
         return rf"\textrm{{\{ACCENTS[marks[0]]}{{{letter}}}}}"
     return f"[U+{ord(char):04X}]"  # the base fonts have no such character
