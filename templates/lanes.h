@@ -49,7 +49,11 @@ typedef uint64_t kt_bits __attribute__((vector_size(8 * KT_WIDTH), aligned(8), m
 #define KT_PIECES (KT_LANES / KT_WIDTH)
 #define KT_AT(v, i) (((kt_piece *)&(v))[i])
 #define KT_LANE(v, i) (((double *)&(v))[i])
+#ifdef __clang__
+#define KT_UNROLL _Pragma("clang loop unroll(full)")
+#else
 #define KT_UNROLL _Pragma("GCC unroll 16")
+#endif
 #define KT_EACH(i) KT_UNROLL for (int i = 0; i < KT_PIECES; i++)
 #define KT_COUNT(array) ((int)(sizeof(array) / sizeof *(array)))
 #define KT_SIGN_BIT 0x8000000000000000u
@@ -71,17 +75,19 @@ KT_INLINE kt_piece kt_blend(kt_bits mask, kt_piece a, kt_piece b) {
 }
 #define KT_IF(comparison, a, b) kt_blend((kt_bits)(comparison), a, b)
 
-KT_INLINE int kt_any(kt_bits mask) {
+/* One bit for each lane of a comparison's mask. */
+KT_INLINE uint32_t kt_lane_set(kt_bits mask) {
 #if defined(KT_AVX512)
-    return _mm512_test_epi64_mask((__m512i)mask, (__m512i)mask) != 0;
+    return _mm512_test_epi64_mask((__m512i)mask, (__m512i)mask);
 #elif defined(KT_AVX2)
-    return _mm256_movemask_pd((__m256d)mask) != 0;
+    return (uint32_t)_mm256_movemask_pd((__m256d)mask);
 #else
-    uint64_t any = 0;
-    for (int i = 0; i < KT_WIDTH; i++) any |= mask[i];
-    return any != 0;
+    uint32_t set = 0;
+    for (int i = 0; i < KT_WIDTH; i++) set |= (uint32_t)mask[i] & 1u << i;
+    return set;
 #endif
 }
+KT_INLINE int kt_any(kt_bits mask) { return kt_lane_set(mask) != 0; }
 
 KT_INLINE kt_piece kt_sqrt(kt_piece x) {
 #if defined(KT_AVX512)
@@ -94,6 +100,18 @@ KT_INLINE kt_piece kt_sqrt(kt_piece x) {
 #endif
 }
 
+/* The smaller and the larger of a and b; b if either is NaN. */
+#if defined(KT_AVX512)
+#define KT_SMALLER _mm512_min_pd
+#define KT_LARGER _mm512_max_pd
+#elif defined(KT_AVX2)
+#define KT_SMALLER _mm256_min_pd
+#define KT_LARGER _mm256_max_pd
+#else
+#define KT_SMALLER(a, b) KT_IF((a) < (b), a, b)
+#define KT_LARGER(a, b) KT_IF((a) > (b), a, b)
+#endif
+
 /* y, or NaN (all bits set) where a or b is NaN. */
 KT_INLINE kt_piece kt_keep_nan(kt_piece y, kt_piece a, kt_piece b) {
     return (kt_piece)((kt_bits)y | (kt_bits)(a != a) | (kt_bits)(b != b));
@@ -102,8 +120,8 @@ KT_INLINE kt_piece kt_keep_nan(kt_piece y, kt_piece a, kt_piece b) {
 #define KT_ONE_IF(comparison) ((kt_piece)((kt_bits)(comparison) & (kt_bits)kt_fill(1.0)))
 KT_INLINE kt_piece kt_less(kt_piece a, kt_piece b) { return kt_keep_nan(KT_ONE_IF(a < b), a, b); }
 KT_INLINE kt_piece kt_less_equal(kt_piece a, kt_piece b) { return kt_keep_nan(KT_ONE_IF(a <= b), a, b); }
-KT_INLINE kt_piece kt_max(kt_piece a, kt_piece b) { return kt_keep_nan(KT_IF(a < b, b, a), a, b); }
-KT_INLINE kt_piece kt_min(kt_piece a, kt_piece b) { return kt_keep_nan(KT_IF(b < a, b, a), a, b); }
+KT_INLINE kt_piece kt_max(kt_piece a, kt_piece b) { return kt_keep_nan(KT_LARGER(a, b), a, a); }
+KT_INLINE kt_piece kt_min(kt_piece a, kt_piece b) { return kt_keep_nan(KT_SMALLER(a, b), a, a); }
 KT_INLINE kt_piece kt_sign(kt_piece x) { return kt_keep_nan(KT_ONE_IF(x > 0.0) - KT_ONE_IF(x < 0.0), x, x); }
 KT_INLINE kt_piece kt_heaviside(kt_piece x) { return 0.5 * kt_sign(x) + 0.5; }
 KT_INLINE kt_piece kt_where(kt_piece c, kt_piece a, kt_piece b) { return kt_keep_nan(KT_IF(c != 0.0, a, b), c, c); }
@@ -159,120 +177,127 @@ static const double KT_ERFC[] = {
 #define KT_PI 3.141592653589793
 /* Up to here the multiples of pi above are exact. */
 #define KT_TRIG_LIMIT 1e6
-/* Up to here exp is finite with room to spare. */
+/* Up to here exp is finite and normal, with room to spare. */
 #define KT_EXP_LIMIT 700.0
 
-/* Writes exp(x) as 2^k (1 + result), with k in the low bits of `power`. */
-KT_INLINE kt_piece kt_exp_reduce(kt_piece x, kt_bits *power) {
-    kt_piece rounded = x * 1.4426950408889634 + KT_ROUNDER, k = rounded - KT_ROUNDER;
-    kt_piece r = x - k * KT_LN2_HIGH - k * KT_LN2_LOW;
-    *power = (kt_bits)rounded;
-    return r + r * r * KT_POLYNOMIAL(r, KT_EXP);
+/* An argument brought into the range of a table, and what it takes to undo that. */
+typedef struct {
+    kt_piece r, undo;
+} kt_reduced;
+
+/* exp(x) = undo exp(r), for |x| < KT_EXP_LIMIT. */
+KT_INLINE kt_reduced kt_exp_reduce(kt_piece x) {
+    kt_piece biased = x * 1.4426950408889634 + (KT_ROUNDER + 1023), k = biased - (KT_ROUNDER + 1023);
+    return (kt_reduced){x - k * KT_LN2_HIGH - k * KT_LN2_LOW, (kt_piece)((kt_bits)biased << 52)};
 }
 
-/* For |x| <= KT_EXP_LIMIT. */
-KT_INLINE kt_piece kt_expm1(kt_piece x) {
-    kt_bits power;
-    kt_piece rest = kt_exp_reduce(x, &power), scale = (kt_piece)((power + 1023) << 52);
-    return scale * rest + (scale - 1.0);
+/* exp(x) - less, without cancellation when less is 1. */
+KT_INLINE kt_piece kt_exp(kt_reduced a, double less) {
+    return a.undo * (a.r + a.r * a.r * KT_POLYNOMIAL(a.r, KT_EXP)) + (a.undo - less);
 }
 
-KT_INLINE kt_piece kt_exp(kt_piece x) {
-    /* Past 750 the result is 0 or infinity. Scaling in two halves reaches both, and the subnormals. */
-    kt_bits power;
-    kt_piece rest = kt_exp_reduce(KT_IF(kt_abs(x) > 750.0, kt_flip(kt_fill(750.0), (kt_bits)x), x), &power);
-    kt_bits biased = power + 2 * 1023, half = biased >> 1;
-    return (1.0 + rest) * (kt_piece)(half << 52) * (kt_piece)((biased - half) << 52);
-}
-
-/* For finite, positive, normal x, written as 2^k (1 + f) with 1 + f between sqrt(1/2) and sqrt(2). */
-KT_INLINE kt_piece kt_log(kt_piece x) {
+/* log(x) = 2 artanh(r) + undo log(2), for finite, positive, normal x. */
+KT_INLINE kt_reduced kt_log_reduce(kt_piece x) {
     kt_bits one = (kt_bits)kt_fill(1.0), biased = ((kt_bits)x + (one - (kt_bits)kt_fill(0.7071067811865476))) >> 52;
-    kt_piece k = (kt_piece)(biased | (kt_bits)kt_fill(KT_ROUNDER)) - (KT_ROUNDER + 1023);
-    kt_piece f = (kt_piece)((kt_bits)x + one - (biased << 52)) - 1.0, s = f / (2.0 + f), z = s * s;
-    return k * KT_LN2_HIGH + (f + (s * (z * KT_POLYNOMIAL(z, KT_LOG) - f) + k * KT_LN2_LOW));
+    kt_piece mantissa = (kt_piece)((kt_bits)x + one - (biased << 52));
+    return (kt_reduced){(mantissa - 1.0) / (mantissa + 1.0),
+                        (kt_piece)(biased | (kt_bits)kt_fill(KT_ROUNDER)) - (KT_ROUNDER + 1023)};
 }
 
-/* sin(x + turn pi), for a turn of 0 or 1/2. */
-KT_INLINE kt_piece kt_wave(kt_piece x, double turn) {
+KT_INLINE kt_piece kt_log(kt_reduced a) {
+    kt_piece z = a.r * a.r;
+    return a.undo * (KT_LN2_HIGH + KT_LN2_LOW) + (2.0 * a.r + a.r * z * KT_POLYNOMIAL(z, KT_LOG));
+}
+
+/* sin(x + turn pi) = sin(result), for a turn of 0 or 1/2 and |x| < KT_TRIG_LIMIT. */
+KT_INLINE kt_piece kt_angle(kt_piece x, double turn) {
     kt_piece rounded = x * (1 / KT_PI) + turn + KT_ROUNDER, k = rounded - KT_ROUNDER - turn;
-    kt_piece r = x - k * KT_PI_HIGH - k * KT_PI_MIDDLE - k * KT_PI_LOW, z = r * r;
-    return kt_flip(r + r * z * KT_POLYNOMIAL(z, KT_SIN), (kt_bits)rounded << 63);
+    kt_piece r = x - k * KT_PI_HIGH - k * KT_PI_MIDDLE - k * KT_PI_LOW;
+    return (kt_piece)((kt_bits)r ^ (kt_bits)rounded << 63);
 }
 
-/* Rounding must not carry a sine past 1, where sqrt(1 - sin(x)^2) would be NaN. */
-KT_INLINE kt_piece kt_clip(kt_piece y) { return KT_IF(kt_abs(y) > 1.0, kt_flip(kt_fill(1.0), (kt_bits)y), y); }
-KT_INLINE kt_piece kt_sin(kt_piece x) { return kt_clip(kt_wave(x, 0.0)); }
-KT_INLINE kt_piece kt_cos(kt_piece x) { return kt_clip(kt_wave(x, 0.5)); }
-KT_INLINE kt_piece kt_tan(kt_piece x) { return kt_wave(x, 0.0) / kt_wave(x, 0.5); }
-
-KT_INLINE kt_piece kt_sinh(kt_piece x) {
-    kt_piece e = kt_expm1(kt_abs(x));
-    return kt_flip(0.5 * (e + e / (e + 1.0)), (kt_bits)x);
+KT_INLINE kt_piece kt_sin(kt_piece r) {
+    /* Rounding must not carry a sine past 1, where sqrt(1 - sin(x)^2) would be NaN. */
+    kt_piece z = r * r, y = r + r * z * KT_POLYNOMIAL(z, KT_SIN), below = KT_SMALLER(y, kt_fill(1.0));
+    return KT_LARGER(below, kt_fill(-1.0));
 }
 
-KT_INLINE kt_piece kt_cosh(kt_piece x) {
-    kt_piece e = kt_expm1(kt_abs(x));
-    return 1.0 + 0.5 * e * (e / (e + 1.0));
+/* These three take exp(|x|) - 1, or exp(2 |x|) - 1 for tanh. */
+KT_INLINE kt_piece kt_sinh(kt_piece e) { return 0.5 * (e + e / (e + 1.0)); }
+KT_INLINE kt_piece kt_cosh(kt_piece e) { return 1.0 + 0.5 * e * (e / (e + 1.0)); }
+KT_INLINE kt_piece kt_tanh(kt_piece e) { return e / (e + 2.0); }
+
+/* |x|, but no more than `limit`; NaN stays NaN. */
+KT_INLINE kt_piece kt_size(kt_piece x, double limit) { return KT_SMALLER(kt_fill(limit), kt_abs(x)); }
+/* Past these, tanh and erf round to 1. */
+#define KT_TANH_LIMIT 20.0
+#define KT_ERF_LIMIT 6.0
+
+/* arctan(x) = undo + arctan(r) for x >= 0, where undo is the nearest of 0, pi / 4 and pi / 2. */
+KT_INLINE kt_reduced kt_arctan_reduce(kt_piece x) {
+    kt_piece one = kt_fill(1.0);
+    kt_bits middle = (kt_bits)(x > 0.41421356237309503), far = (kt_bits)(x > 2.414213562373095);
+    kt_piece r = kt_blend(far, -one, x - KT_ONE_IF(middle)) / kt_blend(far, x, kt_blend(middle, x + 1.0, one));
+    return (kt_reduced){r, (KT_ONE_IF(middle) + KT_ONE_IF(far)) * (KT_PI / 4)};
 }
 
-KT_INLINE kt_piece kt_tanh(kt_piece x) {
-    /* Past 20 the result rounds to 1. */
-    kt_piece a = kt_abs(x), e = kt_expm1(2.0 * KT_IF(a > 20.0, kt_fill(20.0), a));
-    return kt_flip(e / (e + 2.0), (kt_bits)x);
+KT_INLINE kt_piece kt_arctan(kt_reduced a) {
+    kt_piece z = a.r * a.r;
+    return a.undo + (a.r + a.r * z * KT_POLYNOMIAL(z, KT_ARCTAN));
 }
 
-KT_INLINE kt_piece kt_arctan(kt_piece x) {
-    /* Measure the angle from 0, pi / 4 or pi / 2, whichever is nearest. */
-    kt_piece a = kt_abs(x), one = kt_fill(1.0);
-    kt_bits middle = (kt_bits)(a > 0.41421356237309503), far = (kt_bits)(a > 2.414213562373095);
-    kt_piece r = kt_blend(far, -one, kt_blend(middle, a - 1.0, a)) / kt_blend(far, a, kt_blend(middle, a + 1.0, one));
-    kt_piece base = (KT_ONE_IF(middle) + KT_ONE_IF(far)) * (KT_PI / 4), z = r * r;
-    return kt_flip(base + (r + r * z * KT_POLYNOMIAL(z, KT_ARCTAN)), (kt_bits)x);
+/* erf(x) = 1 - undo KT_ERFC(r), for 1 <= x <= KT_ERF_LIMIT. */
+KT_INLINE kt_reduced kt_erf_reduce(kt_piece x) {
+    return (kt_reduced){(x - 3.0) / (x + 3.0), kt_exp(kt_exp_reduce(-x * x), 0.0)};
 }
 
-KT_INLINE kt_piece kt_erf(kt_piece x) {
-    /* Past 6 the result rounds to 1. */
-    kt_piece a = KT_IF(kt_abs(x) > 6.0, kt_fill(6.0), kt_abs(x)), z = a * a;
-    kt_piece outer = 1.0 - kt_exp(-z) * KT_POLYNOMIAL((a - 3.0) / (a + 3.0), KT_ERFC);
-    return kt_flip(KT_IF(a < 1.0, a * KT_POLYNOMIAL(z, KT_ERF), outer), (kt_bits)x);
+KT_INLINE kt_piece kt_erf(kt_piece x, kt_reduced a) {
+    return KT_IF(x < 1.0, x * KT_POLYNOMIAL(x * x, KT_ERF), 1.0 - a.undo * KT_POLYNOMIAL(a.r, KT_ERFC));
 }
 
 /* ---- Whole vectors ---- */
 
-/* Defines v_NAME from kt_NAME. Lanes where `in_range`, a test of x, fails are done again by libm's NAME.
-   The loop is compiled once and takes pointers, because a vec passed by value is copied. */
-#define KT_FUNCTION(name, in_range, exact)                                                  \
-    KT_OUTLINE void kt_##name##_lanes(vec *restrict out, const vec *restrict in) {          \
-        kt_bits outside = {0};                                                              \
-        for (int i = 0; i < KT_PIECES; i++) {                                               \
-            kt_piece x = KT_AT(*in, i);                                                     \
-            KT_AT(*out, i) = kt_##name(x);                                                  \
-            outside |= ~(kt_bits)(in_range);                                                \
-        }                                                                                   \
-        if (!kt_any(outside)) return;                                                       \
-        for (int i = 0; i < KT_LANES; i++) {                                                \
-            kt_piece x = kt_fill(KT_LANE(*in, i));                                          \
-            if (!(in_range)[0]) KT_LANE(*out, i) = exact(x[0]);                             \
-        }                                                                                   \
-    }                                                                                       \
-    KT_INLINE vec v_##name(vec x) {                                                         \
-        vec y;                                                                              \
-        kt_##name##_lanes(&y, &x);                                                          \
-        return y;                                                                           \
+/* Defines v_NAME. `reduce` makes a from x, and `finish` the result from both; two short loops overlap better in the
+   processor than one long one. Lanes where `in_range` fails are done again by libm's `exact`. */
+#define KT_FUNCTION(name, reduce, finish, in_range, exact)                         \
+    KT_OUTLINE void kt_##name##_lanes(vec *restrict out, const vec *restrict in) { \
+        kt_reduced reduced[KT_PIECES];                                             \
+        kt_bits inside = KT_EVERYWHERE;                                            \
+        for (int i = 0; i < KT_PIECES; i++) {                                      \
+            kt_piece x = KT_AT(*in, i);                                            \
+            reduced[i] = reduce;                                                   \
+            inside &= (kt_bits)(in_range);                                         \
+        }                                                                          \
+        for (int i = 0; i < KT_PIECES; i++) {                                      \
+            __attribute__((unused)) kt_piece x = KT_AT(*in, i);                    \
+            kt_reduced a = reduced[i];                                             \
+            KT_AT(*out, i) = finish;                                               \
+        }                                                                          \
+        if (!kt_any(~inside)) return;                                              \
+        for (int i = 0; i < KT_LANES; i++) {                                       \
+            kt_piece x = kt_fill(KT_LANE(*in, i));                                 \
+            if (!(in_range)[0]) KT_LANE(*out, i) = exact(x[0]);                    \
+        }                                                                          \
+    }                                                                              \
+    KT_INLINE vec v_##name(vec x) {                                                \
+        vec y;                                                                     \
+        kt_##name##_lanes(&y, &x);                                                 \
+        return y;                                                                  \
     }
 #define KT_EVERYWHERE (~(kt_bits){0})
+#define KT_ODD(y) kt_flip(y, (kt_bits)x)
 
-KT_FUNCTION(exp, KT_EVERYWHERE, exp)
-KT_FUNCTION(log, (x >= 0x1p-1022) & (x < (double)INFINITY), log)
-KT_FUNCTION(sin, kt_abs(x) < KT_TRIG_LIMIT, sin)
-KT_FUNCTION(cos, kt_abs(x) < KT_TRIG_LIMIT, cos)
-KT_FUNCTION(tan, kt_abs(x) < KT_TRIG_LIMIT, tan)
-KT_FUNCTION(sinh, kt_abs(x) < KT_EXP_LIMIT, sinh)
-KT_FUNCTION(cosh, kt_abs(x) < KT_EXP_LIMIT, cosh)
-KT_FUNCTION(tanh, KT_EVERYWHERE, tanh)
-KT_FUNCTION(arctan, KT_EVERYWHERE, atan)
-KT_FUNCTION(erf, KT_EVERYWHERE, erf)
+KT_FUNCTION(exp, kt_exp_reduce(x), kt_exp(a, 0.0), kt_abs(x) < KT_EXP_LIMIT, exp)
+KT_FUNCTION(log, kt_log_reduce(x), kt_log(a), (x >= 0x1p-1022) & (x < (double)INFINITY), log)
+KT_FUNCTION(sin, (kt_reduced){.r = kt_angle(x, 0.0)}, kt_sin(a.r), kt_abs(x) < KT_TRIG_LIMIT, sin)
+KT_FUNCTION(cos, (kt_reduced){.r = kt_angle(x, 0.5)}, kt_sin(a.r), kt_abs(x) < KT_TRIG_LIMIT, cos)
+KT_FUNCTION(tan, ((kt_reduced){kt_angle(x, 0.0), kt_angle(x, 0.5)}), kt_sin(a.r) / kt_sin(a.undo),
+            kt_abs(x) < KT_TRIG_LIMIT, tan)
+KT_FUNCTION(sinh, kt_exp_reduce(kt_abs(x)), KT_ODD(kt_sinh(kt_exp(a, 1.0))), kt_abs(x) < KT_EXP_LIMIT, sinh)
+KT_FUNCTION(cosh, kt_exp_reduce(kt_abs(x)), kt_cosh(kt_exp(a, 1.0)), kt_abs(x) < KT_EXP_LIMIT, cosh)
+KT_FUNCTION(tanh, kt_exp_reduce(2.0 * kt_size(x, KT_TANH_LIMIT)), KT_ODD(kt_tanh(kt_exp(a, 1.0))), KT_EVERYWHERE, tanh)
+KT_FUNCTION(arctan, kt_arctan_reduce(kt_abs(x)), KT_ODD(kt_arctan(a)), KT_EVERYWHERE, atan)
+KT_FUNCTION(erf, kt_erf_reduce(kt_size(x, KT_ERF_LIMIT)), KT_ODD(kt_erf(kt_abs(x), a)), KT_EVERYWHERE, erf)
 
 /* The body of a function that returns `piece`, an expression in i, for every piece i. */
 #define KT_RETURN_EACH(piece)         \

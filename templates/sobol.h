@@ -1,4 +1,4 @@
-/* Direction numbers for dimensions 2 to 65 of Sobol's sequence; dimension 1 is left to stream_shape.
+/* Direction numbers for dimensions 2 to 65 of Sobol's sequence, and for the blocks' shapes in place of dimension 1.
 
    The primitive polynomials and initial numbers are those of S. Joe and F. Y. Kuo, "Constructing Sobol sequences with
    better two-dimensional projections", SIAM J. Sci. Comput. 30 (2008), as shipped with SciPy. Each row extends them to
@@ -204,5 +204,13 @@ static const uint32_t KT_SOBOL[KT_SOBOL_DIMENSIONS][32] = {
      0x20bff, 0x4498a, 0x89f48, 0x11749a, 0x360b46, 0x504889, 0xa49d64, 0x16d70ce, 0x24a03c5, 0x57453f3, 0xac4b59d,
      0x14652367, 0x285ab6c8, 0x78b171cc, 0x895201eb},
 };
+
+/* Applied to a block's number. Number k has k + 1 bits, which keeps aligned runs of blocks stratified. The lower bits
+   of the first 17 come from a beam search for the least variance of a scrambled net made of the shape and the first
+   1 to 16 rows above, at 32 lanes; the rest are random. */
+static const uint32_t KT_SHAPE_DIRECTIONS[32] = {
+    0x1, 0x2, 0x5, 0xd, 0x11, 0x3b, 0x64, 0xab, 0x1b1, 0x3ba, 0x58a, 0xe02, 0x1adc, 0x2468, 0x5d72, 0xde5d, 0x18b94,
+    0x2f245, 0x60c1a, 0xe0a95, 0x1f3519, 0x211d83, 0x4939e9, 0xe95637, 0x1f2dab0, 0x27f9ae5, 0x53f50be, 0xef3c382,
+    0x16c5f1f4, 0x28bdcda4, 0x74f9144c, 0xa0e51d65};
 
 #endif

@@ -8,14 +8,17 @@
 /* ---- The inverse of the normal distribution function ---- */
 
 /* The rational functions are weighted least-squares fits to SciPy's ndtri, reweighted towards equal ripple.
-   In the centre x = (u - 1/2) P(r) / Q(r) with r = u (1 - u): no logarithm and one division. Error in x: 3e-10. */
+   In the centre x = scale (u - 1/2) P(r) / Q(r) with r = u (1 - u): no logarithm and one division. P and Q are monic,
+   of degree 10, and stored as kt_adapted reads them. Error in x: 3e-10. */
+#define KT_CENTRE_SCALE 0.6948600466686403
 static const double KT_CENTRE_P[] = {
-    0.6948600466686403, 3.4669314382490923, 2.0856829697160735, 0.33098173058154173, 0.017625901795005054,
-    0.0003475153081669771, 2.620202045076586e-06, 7.44210324031294e-09, 7.412510308372187e-12, 2.1674304345765207e-15,
-    1.1392041128674142e-19};
+    4.989395281640616, 2.906118917253919, 0.09440668961612779, -0.2521760837034329, 0.0010396537528135255,
+    -1.984290497348579e-05, 2.1569007464609757e-05, -5.984496225625293e-11, 2.953100713620224e-07,
+    -2.6581176695797286e-18};
 static const double KT_CENTRE_Q[] = {
-    1.0, 2.02289119635969, 0.8078672054034872, 0.09865095037055649, 0.00434088853549648, 7.368118718876524e-05,
-    4.905658518961952e-07, 1.2492868281273997e-09, 1.1230833978611053e-12, 2.949815521350607e-16, 1.34398771995487e-20};
+    2.02289119635969, 0.7590999011865899, 0.04800888546844077, -0.03271479097921768, 0.0007410659051379656,
+    -2.347769884650794e-06, 1.7113341364061764e-05, -6.104393786271521e-12, 2.395019545777069e-07,
+    -2.274609855182295e-19};
 /* The centre's fit ends at this r, which leaves one draw in a thousand to the tails. */
 #define KT_CENTRE_EDGE 0x1p-11
 /* In the tails |x| = P(t) / Q(t) with t = sqrt(-log(min(u, 1 - u))), for 2.6 <= t <= 27.3. Error in x: 5e-11. */
@@ -25,42 +28,39 @@ static const double KT_TAIL_P[] = {
 static const double KT_TAIL_Q[] = {
     1.0, 65.06714852360406, 930.1366987227354, 3558.221577543546, 3189.9651881105347, 491.4154789952859};
 
-/* Pieces in flight together: eight chains of products fill the pipelines and still fit in the registers. */
-#define KT_GROUP (KT_PIECES < 4 ? KT_PIECES : 4)
-#define KT_EACH_OF_GROUP(i) KT_UNROLL for (int i = 0; i < KT_GROUP; i++)
+/* ((r^2 + c0 r + c1) (r^2 + c2) + c3) (r^2 + c4) + c5 and so on: Knuth's adapted form of a polynomial. It has half
+   the products of Horner's rule, and leaves the rest to the adders. */
+KT_INLINE kt_piece kt_adapted(kt_piece r, kt_piece square, const double *c) {
+    kt_piece y = r * c[0] + (square + c[1]);
+    KT_UNROLL for (int k = 2; k < KT_COUNT(KT_CENTRE_P); k += 2) y = y * (square + c[k]) + c[k + 1];
+    return y;
+}
+
+KT_INLINE kt_bits kt_in_tail(kt_piece u) { return (kt_bits)(u - u * u < KT_CENTRE_EDGE); }
+
+KT_OUTLINE double kt_normal_tail(double u) {
+    double p = u < 0.5 ? u : 1.0 - u;
+    kt_piece t = kt_fill(sqrt(-log(p)));
+    return copysign(p == 0.0 ? INFINITY : (KT_POLYNOMIAL(t, KT_TAIL_P) / KT_POLYNOMIAL(t, KT_TAIL_Q))[0], u - 0.5);
+}
 
 KT_OUTLINE void kt_normal_tails(vec *restrict out, const vec *restrict in) {
-    for (int i = 0; i < KT_PIECES; i++) {
-        kt_piece u = KT_AT(*in, i);
-        kt_bits tail = (kt_bits)(u - u * u < KT_CENTRE_EDGE);
-        if (!kt_any(tail)) continue;
-        for (int lane = 0; lane < KT_WIDTH; lane++) {
-            if (!tail[lane]) continue;
-            double p = u[lane] < 0.5 ? u[lane] : 1.0 - u[lane];
-            kt_piece t = kt_fill(sqrt(-log(p)));
-            double size = p == 0.0 ? INFINITY : KT_POLYNOMIAL(t, KT_TAIL_P)[0] / KT_POLYNOMIAL(t, KT_TAIL_Q)[0];
-            KT_LANE(*out, i * KT_WIDTH + lane) = copysign(size, u[lane] - 0.5);
-        }
-    }
+    uint32_t lanes = 0;
+    KT_EACH(i) lanes |= kt_lane_set(kt_in_tail(KT_AT(*in, i))) << i * KT_WIDTH;
+    for (; lanes; lanes &= lanes - 1)
+        KT_LANE(*out, __builtin_ctz(lanes)) = kt_normal_tail(KT_LANE(*in, __builtin_ctz(lanes)));
 }
 
 KT_INLINE void kt_inverse_normal(vec *restrict out, const vec *restrict in) {
     kt_bits tail = {0};
-    for (int first = 0; first < KT_PIECES; first += KT_GROUP) {
-        const kt_piece *u = &KT_AT(*in, first);
-        kt_piece r[KT_GROUP], p[KT_GROUP], q[KT_GROUP];
-        KT_EACH_OF_GROUP(i) {
-            r[i] = u[i] - u[i] * u[i];
-            tail |= (kt_bits)(r[i] < KT_CENTRE_EDGE);
-            p[i] = KT_CENTRE_P[0] * r[i] + KT_CENTRE_P[1];
-            q[i] = KT_CENTRE_Q[0] * r[i] + KT_CENTRE_Q[1];
-        }
-        /* Unrolled, gcc would run the chains one after another. */
-        _Pragma("GCC unroll 1") for (int k = 2; k < KT_COUNT(KT_CENTRE_P); k++) KT_EACH_OF_GROUP(i) {
-            p[i] = p[i] * r[i] + KT_CENTRE_P[k];
-            q[i] = q[i] * r[i] + KT_CENTRE_Q[k];
-        }
-        KT_EACH_OF_GROUP(i) KT_AT(*out, first + i) = (u[i] - 0.5) * p[i] / q[i];
+    for (int i = 0; i < KT_PIECES; i++) {
+        kt_piece u = KT_AT(*in, i), r = u - u * u, square = r * r;
+#ifdef KT_AVX2
+        __asm__("" : "+x"(square)); /* or the compiler fuses this product into each sum, and the adders stand idle */
+#endif
+        tail |= kt_in_tail(u);
+        kt_piece factor = u * KT_CENTRE_SCALE - 0.5 * KT_CENTRE_SCALE;
+        KT_AT(*out, i) = factor * kt_adapted(r, square, KT_CENTRE_P) / kt_adapted(r, square, KT_CENTRE_Q);
     }
     if (kt_any(tail)) kt_normal_tails(out, in);
 }
@@ -172,13 +172,19 @@ KT_INLINE void kt_pseudo_uniform(const Stream *stream, uint64_t dimension, vec *
     }
 }
 
+/* Point `index` of a digital sequence, with its bits reversed. */
+KT_INLINE kt_words kt_digital_point(const uint32_t *directions, uint32_t index) {
+    uint32_t point = 0;
+    for (; index; index &= index - 1) point ^= directions[__builtin_ctz(index)];
+    return (kt_words){0} + point;
+}
+
 /* The block's Sobol points in one dimension, with their bits reversed. */
 KT_INLINE void kt_sobol(const Stream *stream, uint64_t dimension, kt_words *points) {
     const uint32_t *directions = KT_SOBOL[dimension];
-    uint32_t shared = 0;
-    for (uint32_t rest = stream->first; rest; rest &= rest - 1) shared ^= directions[__builtin_ctz(rest)];
+    kt_words shared = kt_digital_point(directions, stream->first);
     KT_EACH_PAIR(i) {
-        points[i] = (kt_words){0} + shared;
+        points[i] = shared;
         KT_UNROLL for (int bit = 0; bit < KT_LANE_BITS; bit++)
             points[i] ^= -(kt_pair_lanes(i) >> bit & 1u) & directions[bit];
     }
@@ -235,18 +241,21 @@ KT_INLINE vec stream_normal(Stream *stream) {
 }
 
 /* The top 53 bits as a number strictly inside (0, 1). */
-KT_INLINE double kt_scalar_unit(uint64_t bits) { return bits >> 11 ? (double)(int64_t)(bits >> 11) * 0x1p-53 : 0x1p-54; }
+KT_INLINE double kt_scalar_unit(uint64_t bits) { return bits >> 11 ? (int64_t)(bits >> 11) * 0x1p-53 : 0x1p-54; }
 
 /* The lanes count upwards from the block's key; the shape and the scalars count downwards. */
-KT_INLINE double stream_scalar(Stream *stream) { return kt_scalar_unit(kt_hash(stream->block_key, -2 - stream->scalars++)); }
+KT_INLINE double stream_scalar(Stream *stream) {
+    return kt_scalar_unit(kt_hash(stream->block_key, -2 - stream->scalars++));
+}
 
-/* One uniform for the block, the same at every call. When quasi it is the van der Corput point of the block's number.
-   The lanes leave out that dimension of Sobol's sequence, so the blocks in any interval of it still fill the cube. */
+/* One uniform for the block, the same at every call. When quasi it is stratified over the blocks, and those in any
+   interval of it still fill the cube. Beside Sobol's first dimension they would not, so the lanes leave that out. */
 KT_INLINE double stream_shape(Stream *stream) {
     uint64_t bits = kt_hash(stream->block_key, -1);
     if (!stream->quasi) return kt_scalar_unit(bits);
-    kt_words block = (kt_words){0} + (stream->first >> KT_LANE_BITS);
-    return kt_scalar_unit((uint64_t)kt_reverse(kt_scramble(block, kt_hash(stream->epoch_key, 0)))[0] << 32 | bits >> 32);
+    kt_words point = kt_digital_point(KT_SHAPE_DIRECTIONS, stream->first >> KT_LANE_BITS);
+    point = kt_reverse(kt_scramble(point, kt_hash(stream->epoch_key, 0)));
+    return kt_scalar_unit((uint64_t)point[0] << 32 | bits >> 32);
 }
 
 #endif
