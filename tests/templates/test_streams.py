@@ -47,7 +47,7 @@ def draw(library, samples, dimensions, *, kind=UNIFORM, key=7, keys=1, quasi=1, 
 
 
 def is_stratified(u):
-    return (np.sort((u * len(u)).astype(int), axis=0).T == np.arange(len(u))).all()
+    return (np.arange(len(u)) == np.sort((u * len(u)).astype(int), axis=0).T).all()
 
 
 def largest_correlation(columns):
