@@ -2,6 +2,7 @@
 
 import random
 from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
 from itertools import count
 
@@ -51,6 +52,13 @@ def exact_values(statement: Statement, quantity: Quantity, t: np.ndarray, x: np.
     except (Refusal, RecursionError):
         return None
     return values
+
+
+def data_values(statement: Statement, quantity: Quantity, t: np.ndarray, x: np.ndarray) -> np.ndarray | None:
+    """The same, of the data: it is the solution at its own time."""
+    return exact_values(
+        replace(statement, exact=dict(zip(statement.unknowns, statement.data, strict=True))), quantity, t, x
+    )
 
 
 def exact_faults(statement: Statement, t: np.ndarray, x: np.ndarray) -> list[str]:

@@ -15,3 +15,4 @@ MAX_PARAMETER_VALUES = 25_000_000  # in all: a matrix of side 5,000, or 200 MB
 MAX_NAME_LENGTH = 64  # a problem's name becomes part of file names
 MAX_FILE_BYTES = 20_000_000  # holds a matrix of side 1,000 in full precision
 MAX_DEPTH = 64  # generations of codes in the tables
+MAX_BRANCHES = 150_000  # of one mechanism: a few seconds to derive

@@ -103,7 +103,7 @@ def _identity(command: list[str]) -> list[object]:
 
 def _native_flags() -> tuple[str, ...]:
     if machine.architecture() in ("x86_64", "amd64"):
-        return ("-march=native", "-mprefer-vector-width=512")
+        return ("-march=native", "-mprefer-vector-width=512", "-mmove-max=512", "-mstore-max=512")
     return ("-mcpu=native",)
 
 

@@ -1,0 +1,98 @@
+"""One quantity of a call: its targets, and the Result made of their estimates."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from kactree._problem import Problem
+from kactree._tables import mechanism_used
+from kactree.compiler.exact import data_values, exact_values
+from kactree.compiler.statement import Quantity, Statement
+from kactree.runtime.direction import check_direction
+from kactree.runtime.drive import Job
+from kactree.runtime.estimate import CONVERGED, ROUNDING, UNRELIABLE, Call, Estimate, TablesUsed
+from kactree.runtime.instance import Instance
+from kactree.runtime.result import Result
+from kactree.runtime.targets import logarithmic_axes, targets_of
+
+
+class Answer:
+    """`plain` gives the instance without the change to logarithms, for points that it cannot take."""
+
+    def __init__(
+        self, statement: Statement, quantity: Quantity, t: np.ndarray, x: np.ndarray, tol: float, call: Call,
+        plain: Callable[[], Instance],
+    ) -> None:  # fmt: skip
+        self.statement, self.quantity, self.t, self.x, self.call = statement, quantity, t, x, call
+        components = [(axis,) for axis in range(statement.dim)] if quantity.gradient else [quantity.axes]
+        left = t if statement.forward else statement.horizon - t
+        logs = x[:, logarithmic_axes(call.instance)]
+        self.is_plain = ((logs <= 0) if any(components) else (logs < 0)).any(axis=1)
+        self.at_data = np.flatnonzero(left == 0)
+        self.jobs: list[Job] = []
+        self.maps: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+        for is_plain in (False, True):
+            if len(points := np.flatnonzero((left > 0) & (self.is_plain == is_plain))):
+                instance = plain() if is_plain else call.instance
+                unknown = statement.unknowns.index(quantity.unknown)
+                targets, owner, factor = targets_of(instance, left[points], x[points], unknown, components, tol)
+                check_direction(instance, targets.places)
+                self.jobs.append(Job(call._replace(instance=instance), targets))
+                self.maps.append((points, owner, factor))
+        self.cells = np.empty((len(x), len(components)), dtype=object)
+
+    def _fill(self, found: list[list[Estimate]]) -> None:
+        for estimates, (points, owner, factor) in zip(found, self.maps, strict=True):
+            for row, point in enumerate(points.tolist()):
+                for column, (target, scale) in enumerate(zip(owner[row].tolist(), factor[row].tolist(), strict=True)):
+                    self.cells[point, column] = estimates[target].scaled(scale)
+        if len(self.at_data):
+            values = data_values(self.statement, self.quantity, self.t[self.at_data], self.x[self.at_data])
+            rows = (
+                np.full(self.cells[self.at_data].shape, np.nan) if values is None else values.reshape(len(values), -1)
+            )
+            for point, row in zip(self.at_data, rows.tolist(), strict=True):
+                self.cells[point] = [_of_data(value) for value in row]
+
+    def result(self, found: list[list[Estimate]], single: bool, problem: Problem) -> Result:
+        self._fill(found)
+        cells = self.cells if self.quantity.gradient else self.cells[:, 0]
+        cells = cells[0] if single else cells
+
+        def gather(read: Callable[[Estimate], Any], kind: type | None = None) -> Any:
+            if isinstance(cells, Estimate):
+                return read(cells)
+            if kind is not object:
+                return np.array([read(cell) for cell in cells.flat]).reshape(cells.shape)
+            return np.frompyfunc(read, 1, 1)(cells)
+
+        exact = exact_values(self.statement, self.quantity, self.t, self.x) if self.statement.exact else None
+        first = next((k for k in range(len(self.x)) if k not in self.at_data), 0)
+        return Result(
+            value=gather(lambda e: e.value),
+            error=gather(lambda e: e.error),
+            stderr=gather(lambda e: e.stderr),
+            truncation=gather(lambda e: e.truncation),
+            status=gather(lambda e: e.status),
+            reason=gather(lambda e: e.reason),
+            samples=gather(lambda e: e.samples),
+            method=gather(lambda e: e.tables.method),
+            orders=gather(lambda e: e.orders, object),
+            seconds=self.call.clock.elapsed,
+            seed=self.call.seed,
+            quantity=self.quantity.text,
+            t=float(self.t[0]) if single else self.t,
+            x=self.x[0] if single else self.x,
+            exact=exact if exact is None or not single else exact[0] if self.quantity.gradient else float(exact[0]),
+            problem=problem.to_dict(),
+            variables=self.statement.variables,
+            _tables=partial(mechanism_used, problem, not self.is_plain[first], self.cells[first, 0].tables),
+        )
+
+
+def _of_data(value: float) -> Estimate:
+    found = Estimate(value, 0.0, ROUNDING * abs(value), CONVERGED, tables=TablesUsed("data"))
+    return found if np.isfinite(value) else replace(found, status=UNRELIABLE, reason="The data is undefined here.")

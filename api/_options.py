@@ -1,0 +1,111 @@
+"""Checks of what `compile` and `solve` are given."""
+
+import numbers
+import os
+import secrets
+from typing import Any
+
+import numpy as np
+
+from kactree.compiler.limits import MAX_DEPTH
+from kactree.compiler.statement import Statement
+from kactree.runtime.candidates import METHODS
+from kactree.runtime.errors import ProblemError
+
+DEFAULT_TOL, DEFAULT_RTOL = 1e-4, 1e-3
+FEWEST_SAMPLES = 100  # five orders need a sample in each of sixteen replicates
+MOST_THREADS = 1024
+
+
+def number(name: str, value: Any, zero: bool = False, infinite: bool = False) -> float:
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not real or not (value > 0 or (zero and value == 0)) or (value == np.inf and not infinite):
+        raise ProblemError(f"`{name}` must be a {'number, 0 or more' if zero else 'positive number'}, not {value!r}.")
+    return float(value)
+
+
+def whole(name: str, value: Any, least: int, most: int) -> int:
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not real or not least <= value <= most or value != int(value):
+        raise ProblemError(f"`{name}` must be a whole number from {least} to {most:,}, not {value!r}.")
+    return int(value)
+
+
+def depth(value: Any) -> int | None:
+    return None if value is None else whole("depth", value, 1, MAX_DEPTH)
+
+
+def method(name: Any) -> str:
+    if not isinstance(name, str) or name not in METHODS:
+        raise ProblemError(f"There is no method {name!r}. Choose one of {', '.join(METHODS)}.")
+    return name
+
+
+def tolerances(tol: Any, rtol: Any) -> tuple[float, float]:
+    if tol is None and rtol is None:
+        return DEFAULT_TOL, DEFAULT_RTOL
+    found = (
+        0.0 if tol is None else number("tol", tol, zero=True),
+        0.0 if rtol is None else number("rtol", rtol, zero=True),
+    )
+    if not any(found):
+        raise ProblemError("`tol` or `rtol` must be positive: an error of 0 is never reached.")
+    return found
+
+
+def samples(value: Any) -> int | None:
+    return None if value is None else whole("samples", value, FEWEST_SAMPLES, 10**15)
+
+
+def seed(value: Any) -> int:
+    return secrets.randbits(32) if value is None else whole("seed", value, 0, 2**64 - 1)
+
+
+def threads(value: Any) -> int:
+    if value is not None:
+        return whole("threads", value, 1, MOST_THREADS)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def executor(value: Any) -> Any:
+    if value is not None and not hasattr(value, "submit"):
+        raise ProblemError(f"`executor` must be a Dask client or a concurrent.futures executor, not {value!r}.")
+    return value
+
+
+def _array(name: str, value: Any) -> np.ndarray:
+    try:
+        given = np.asarray(value)
+        if given.dtype.kind not in "iufO":
+            raise TypeError
+        array = given.astype(float)
+    except (TypeError, ValueError, OverflowError):
+        raise ProblemError(f"`{name}` must be a real number, or a regular array of them.") from None
+    if not np.isfinite(array).all():
+        raise ProblemError(f"`{name}` holds a value that is not finite.")
+    if not array.size:
+        raise ProblemError(f"`{name}` is empty.")
+    return array
+
+
+def places(statement: Statement, x: Any, t: Any) -> tuple[np.ndarray, np.ndarray, bool]:
+    """Times of shape (n,), points of shape (n, dim), and whether one place was asked for."""
+    dim, points = statement.dim, _array("x", x)
+    single = points.ndim == 0 or (points.ndim == 1 and dim > 1)
+    if points.ndim > 2 or (points.ndim and points.shape[-1] != dim and (dim > 1 or points.ndim == 2)):
+        raise ProblemError(
+            f"`x` has shape {points.shape}, but the problem has {dim} coordinate{'s' * (dim > 1)}: give a number, "
+            f"one point of shape ({dim},), or many of shape (n, {dim})."
+        )
+    points = np.full((1, dim), points) if points.ndim == 0 else points.reshape(-1, dim)
+    times = _array("t", (statement.horizon if statement.forward else 0.0) if t is None else t)
+    if times.ndim > 1 or (times.ndim == 1 and len(points) > 1 and len(times) not in (1, len(points))):
+        raise ProblemError(
+            f"`t` has shape {times.shape}: give one time, one for each of the {len(points)} points, or many at one point."
+        )
+    slack = 1e-12 * statement.horizon  # as a sum of time steps leaves
+    if len(outside := times[(times < -slack) | (times > statement.horizon + slack)]):
+        raise ProblemError(f"t = {outside[0]:g} is outside the problem's times, from 0 to T = {statement.horizon:g}.")
+    count = max(len(points), times.size)
+    clipped = np.clip(np.broadcast_to(times, count), 0, statement.horizon)
+    return clipped, np.array(np.broadcast_to(points, (count, dim))), single and times.ndim == 0

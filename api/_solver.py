@@ -1,0 +1,131 @@
+"""The solver of one problem."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kactree import _options
+from kactree._answer import Answer
+from kactree._mechanism import Mechanism
+from kactree._problem import Problem
+from kactree._supplier import Supplier
+from kactree._tables import instance_of, mechanism_from
+from kactree.compiler.exact import exact_faults
+from kactree.compiler.reading import check_parameters, parse_quantity
+from kactree.compiler.statement import Quantity, Statement
+from kactree.runtime.clock import Clock
+from kactree.runtime.drive import drive
+from kactree.runtime.errors import ExactWarning, Interrupted, ProblemError, UnreliableWarning
+from kactree.runtime.estimate import UNRELIABLE, Call, TablesUsed
+from kactree.runtime.result import Result
+from kactree.runtime.workers import Workers
+
+
+class Solver:
+    """Made by `kactree.compile`. It pickles, and several threads may use it at once."""
+
+    def __init__(
+        self, problem: Problem, depth: int | None = None, _stored: Mapping[str, Any] | None = None, _folder: Path | None = None
+    ) -> None:  # fmt: skip
+        self._problem, self._depth, self._statement = problem, _options.depth(depth), problem._statement
+        self._supplier = Supplier(self._statement, True, _stored, _folder)
+        self._instance = instance_of(self._statement, self._supplier, self._depth)
+        self._quantities: dict[str, Quantity] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Solver, (self._problem, self._depth, self._supplier.answers, self._supplier.folder)
+
+    def __repr__(self) -> str:
+        return f"<kactree solver of {self._statement.name}>"
+
+    @property
+    def problem(self) -> Problem:
+        return self._problem
+
+    @cached_property
+    def mechanism(self) -> Mechanism:
+        """The tables for the equation's own generator."""
+        return mechanism_from(self._supplier, self._statement, TablesUsed(depth=self._depth))
+
+    @cached_property
+    def _plain_supplier(self) -> Supplier:
+        return Supplier(self._statement, logarithms=False)
+
+    def solve(
+        self,
+        x: Any = 0.0,
+        *,
+        t: Any = None,
+        quantity: str | Iterable[str] | None = None,
+        tol: float | None = None,
+        rtol: float | None = None,
+        samples: int | None = None,
+        max_seconds: float | None = 60.0,
+        seed: int | None = None,
+        parameters: Mapping[str, Any] | None = None,
+        method: str = "auto",
+        rate: float = 1.0,
+        threads: int | None = None,
+        executor: Any = None,
+    ) -> Any:
+        """The solution at `x`: a Result, or a dict of them by quantity if a list is asked for.
+
+        `x` is a number (every coordinate equal), a point of shape (d,), or many of shape (n, d). Sampling stops once
+        `error <= max(tol, rtol * abs(value))`, or after `samples` trees a point, or after `max_seconds`.
+        """
+        clock = Clock(_options.number("max_seconds", np.inf if max_seconds is None else max_seconds, infinite=True))
+        if samples is not None and (tol is not None or rtol is not None):
+            raise ProblemError("Give `samples` or a tolerance, not both.")
+        problem, statement, instance = self._problem, self._statement, self._instance
+        if parameters is not None and parameters != {}:
+            statement = check_parameters(statement, parameters)
+            problem = problem.replace(T=statement.horizon, parameters=dict(statement.parameters) or None)
+            instance = instance_of(statement, self._supplier, self._depth)
+        times, points, single = _options.places(statement, x, t)
+        quantities = self._parse(quantity)
+        absolute, relative = _options.tolerances(tol, rtol)
+        settings = (_options.seed(seed), relative, _options.samples(samples), _options.number("rate", rate))
+
+        def plain() -> Any:
+            with clock.paused():
+                return instance_of(statement, self._plain_supplier, self._depth)
+
+        with Workers(clock, _options.threads(threads), _options.executor(executor)) as workers:
+            call = Call(instance, clock, workers, *settings)
+            answers = [Answer(statement, each, times, points, absolute, call, plain) for each in quantities.values()]
+            found, interrupted = drive([job for answer in answers for job in answer.jobs], _options.method(method))
+        results = {}
+        for text, answer in zip(quantities, answers, strict=True):
+            results[text] = answer.result([found.pop(0) for _ in answer.jobs], single, problem)
+        returned = results if isinstance(quantity, list | tuple | set) else results.popitem()[1]
+        if interrupted:
+            raise Interrupted(returned)
+        _warn(statement, times, points, returned.values() if isinstance(returned, dict) else [returned])
+        return returned
+
+    def _parse(self, quantity: Any) -> dict[str, Quantity]:
+        """By the text that they were asked for with."""
+        asked = list(quantity) if isinstance(quantity, list | tuple | set) else [quantity]
+        asked = [self._statement.unknowns[0]] if quantity is None else asked
+        if not asked:
+            raise ProblemError("`quantity` is an empty list.")
+        for each in asked:
+            if not isinstance(each, str) or each not in self._quantities:
+                parsed = parse_quantity(self._statement, each)
+                self._quantities[str(each)] = parsed
+        return {str(each): self._quantities[str(each)] for each in asked}
+
+
+def _warn(statement: Statement, t: np.ndarray, x: np.ndarray, results: Iterable[Result]) -> None:
+    for fault in exact_faults(statement, t, x) if statement.exact else ():
+        warnings.warn(fault, ExactWarning, stacklevel=3)
+    for result in results:
+        flagged = np.flatnonzero(np.ravel(result.status) == UNRELIABLE)
+        if len(flagged):
+            count = f" at {len(flagged)} of {np.size(result.status)} places" if np.size(result.status) > 1 else ""
+            message = f"{result.quantity} is unreliable{count}. {np.ravel(result.reason)[flagged[0]]}"
+            warnings.warn(message, UnreliableWarning, stacklevel=3)

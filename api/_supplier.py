@@ -1,0 +1,89 @@
+"""Joins the compiler to the runtime: answers come from memory, a generated package, the cache, or SymPy, in that order."""
+
+import hashlib
+import json
+import threading
+from collections.abc import Callable, Mapping
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+import kactree.compiler
+import kactree.templates
+from kactree.compiler.statement import Statement
+from kactree.runtime import build, plan
+from kactree.runtime.cache import cached_json
+from kactree.runtime.plan import Module, NotApplicable, Outline, Root, Tables
+from kactree.runtime.version import VERSION
+
+_sympy_lock = threading.RLock()  # SymPy's caches, and ours, are not made for threads
+
+
+@cache
+def compiler_fingerprint() -> str:
+    """What is stored was derived by this very code, or it is derived again."""
+    folders = [Path(package.__path__[0]) for package in (kactree.compiler, kactree.templates)]
+    files = sorted(path for folder in folders for path in folder.iterdir() if path.is_file())
+    digest = hashlib.sha256(VERSION.encode())
+    for path in [*files, Path(plan.__file__)]:
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+class Supplier:
+    """`stored` holds a generated package's answers, and `folder` its binaries."""
+
+    def __init__(
+        self, statement: Statement, logarithms: bool = True, stored: Mapping[str, Any] | None = None, folder: Path | None = None
+    ) -> None:  # fmt: skip
+        self.statement, self.logarithms, self.folder = statement, logarithms, folder
+        self.answers: dict[str, Any] = dict(stored or {})
+        self._records: dict[tuple, Any] = {}
+        self._binaries: dict[Module, Any] = {}
+
+    @cached_property
+    def key(self) -> str:
+        """All that the derivation reads. Values of parameters, T and a vector's length are not among it."""
+        s = self.statement
+        structure = [s.unknowns, s.equations, s.data, s.forward, s.variables, s.dim == 1, self.logarithms]
+        return hashlib.sha256((compiler_fingerprint() + json.dumps(structure)).encode()).hexdigest()
+
+    @cached_property
+    def _pipeline(self) -> Any:
+        from kactree.compiler.pipeline import Pipeline
+
+        return Pipeline(self.statement, self.logarithms)
+
+    def ask(self, stage: str, *arguments: Any) -> Any:
+        def derive() -> dict[str, Any]:
+            with _sympy_lock:
+                try:
+                    return {"answer": getattr(self._pipeline, stage)(*arguments)}
+                except NotApplicable as refusal:
+                    return {"refusal": str(refusal)}
+
+        question = json.dumps([stage, *arguments])
+        if question not in self.answers:
+            self.answers[question] = cached_json(self.key + question, derive)
+        if "refusal" in self.answers[question]:
+            raise NotApplicable(self.answers[question]["refusal"])
+        return self.answers[question]["answer"]
+
+    def _record(self, read: Callable[[Any], Any], *question: Any) -> Any:
+        if question not in self._records:
+            self._records[question] = read(self.ask(*question))
+        return self._records[question]
+
+    def outline(self) -> Outline:
+        return self._record(Outline.from_json, "outline")
+
+    def module(self, method: str) -> Module:
+        return self._record(Module.from_json, "module", method)
+
+    def tables(self, method: str, cut: str, roots: tuple[Root, ...], level: int) -> Tables:
+        return self._record(Tables.from_json, "tables", method, cut, roots, level)
+
+    def binary(self, module: Module) -> Any:
+        if module not in self._binaries:
+            self._binaries[module] = build.load(module.source, self.folder)
+        return self._binaries[module]

@@ -1,0 +1,81 @@
+"""Mechanisms for people to read. Nothing here needs a C compiler."""
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from kactree import _options
+from kactree._mechanism import Mechanism
+from kactree._problem import Problem
+from kactree._supplier import Supplier
+from kactree.compiler.statement import Statement
+from kactree.runtime.bernstein import Bounds
+from kactree.runtime.bounded import find_bounds
+from kactree.runtime.direction import check_direction
+from kactree.runtime.errors import ProblemError
+from kactree.runtime.estimate import TablesUsed
+from kactree.runtime.instance import Instance
+from kactree.runtime.plan import NotApplicable
+
+FORMAT = 1
+
+
+def instance_of(statement: Statement, supplier: Supplier, depth: int | None) -> Instance:
+    numbers = (statement.dim, statement.horizon, statement.forward, statement.parameters)
+    instance = Instance(supplier, supplier.outline(), statement.unknowns, *numbers, depth)
+    check_direction(instance)
+    return instance
+
+
+def mechanism_of(problem: Problem, depth: int | None = None, method: str = "auto") -> Mechanism:
+    statement, used = problem._statement, TablesUsed(_options.method(method), depth=_options.depth(depth))
+    supplier = Supplier(statement)
+    instance = instance_of(statement, supplier, depth)
+    try:
+        if method == "bounded":
+            origin = np.concatenate([[statement.horizon], np.zeros(instance.size)])
+            used = used._replace(bounds=find_bounds(instance, origin[None]))
+        elif method == "picard" and instance.outline.order:
+            raise NotApplicable("F holds derivatives of u")
+        return mechanism_from(supplier, statement, used)
+    except NotApplicable as refusal:
+        raise ProblemError(f'method="{method}" cannot take this problem: {refusal}.') from None
+
+
+def mechanism_used(problem: Problem, logarithms: bool, used: TablesUsed) -> Mechanism:
+    used = TablesUsed() if used.method == "data" else used
+    return mechanism_from(Supplier(problem._statement, logarithms), problem._statement, used)
+
+
+def mechanism_from(supplier: Supplier, statement: Statement, used: TablesUsed) -> Mechanism:
+    view = supplier.ask("view", used.method, used.cut, used.roots, used.depth)
+    if used.bounds is not None:
+        view = _bounded_view(view, statement.unknowns[0], used.bounds)
+    method = "series" if used.method == "auto" else used.method
+    return Mechanism({"format": FORMAT, "name": statement.name, "method": method, "horizon": statement.horizon} | view)
+
+
+def _number(value: float) -> str:
+    near = Fraction(value).limit_denominator(1000)
+    return str(near) if abs(near - value) < 1e-10 else f"{value:.10f}".rstrip("0")
+
+
+def _bounded_view(view: dict[str, Any], name: str, bounds: Bounds) -> dict[str, Any]:
+    """Each piece is a branch: at its rate, that many copies of v go into its Bernstein form B."""
+    v = "w" if name == "v" else "v"
+    lines = [
+        ("interval", f"[{_number(bounds.low)}, {_number(bounds.high)}]"),
+        (f"{v} stands for", f"({name} - ({_number(bounds.low)})) / ({_number(bounds.high - bounds.low)})"),
+        ("rate", _number(bounds.rate)),
+    ]
+    branches = []
+    for rate, blend in bounds.pieces:
+        text, children = f"{_number(rate)}*B[{', '.join(map(_number, blend))}]", [v] * (len(blend) - 1)
+        latex = text.replace("*", r"\, ")
+        branches.append(
+            {"coefficient": text, "latex": latex, "value": None, "children": children, "rows": children, "sum_over": []}
+        )
+    latex_lines = [{"label": label, "formula": text, "latex": text.replace(name, "u")} for label, text in lines]
+    code = {"name": v, "formula": v, "latex": v, "generation": 0, "expanded": True, "branches": branches}
+    return {"depth": 1, "closed": True, "normal_form": view["normal_form"] + latex_lines, "roots": [v], "codes": [code]}

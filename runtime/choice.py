@@ -1,0 +1,94 @@
+"""The choice of method by pilot: each target works with whichever run promises to finish soonest."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from kactree.runtime.candidates import Candidate, Runs
+from kactree.runtime.estimate import CONVERGED, UNRELIABLE, Call, Estimate
+from kactree.runtime.plan import NotApplicable
+from kactree.runtime.targets import Targets
+
+PILOT_SHARE = 1 / 20  # of what makes a rival worth trying: the work done before a forecast is believed
+PILOT_WORK = 2e6  # nanoseconds that a new run gets before it is compared
+CONTRADICTION = 2.0  # two intervals this many of their joint widths apart cannot both hold
+
+
+class Choice:
+    """Every decision rests on counted work, never on the clock, so a seed fixes the result."""
+
+    def __init__(self, call: Call, targets: Targets, candidates: list[Candidate]) -> None:
+        self.call, self.targets, self.candidates = call, targets, candidates
+        self.runs: Runs = []
+        self.refusals: dict[str, str] = {}  # by method
+        self._tried = np.zeros((len(candidates), len(targets)), dtype=bool)
+
+    def pursue(self, report: Callable[[float], None]) -> None:
+        """Work until no target can gain more. `report` gets the share that is done. Raises OutOfTime."""
+        while True:
+            forecasts, spent, settled, faulted = self._standing()
+            least = forecasts.min(axis=0)
+            if not settled.all() and self._start_another(least, spent.sum(axis=0), settled, faulted):
+                continue
+            working = ~settled & np.isfinite(least)
+            if not working.any():
+                return
+            report(float(np.where(working, spent.sum(axis=0) / (spent.sum(axis=0) + least + 1), 1).mean()))
+            leader = np.where(np.isfinite(forecasts) & (spent < PILOT_WORK), 0, forecasts).argmin(axis=0)
+            for number, (members, run) in enumerate(self.runs):
+                chosen = np.flatnonzero((working & (leader == number))[members])
+                if len(chosen):
+                    run.advance(chosen)
+
+    def _standing(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        forecasts = np.full((len(self.runs) + 1, len(self.targets)), np.inf)
+        spent = np.zeros_like(forecasts)
+        settled, faulted = np.zeros((2, len(self.targets)), dtype=bool)
+        for number, (members, run) in enumerate(self.runs):
+            forecasts[number, members], spent[number, members] = run.forecast, run.spent
+            settled[members] |= run.converged | run.hopeless
+            faulted[members] |= run.faulted
+        return forecasts, spent, settled, faulted
+
+    def _start_another(self, least: np.ndarray, spent: np.ndarray, settled: np.ndarray, faulted: np.ndarray) -> bool:
+        waiting, count = ~settled, len(self.targets)
+        for tried, candidate in zip(self._tried, self.candidates, strict=True):
+            if candidate.after_fault:
+                due = faulted & np.isinf(least)
+            elif self.call.samples:  # one run takes all the samples; another starts only if it gave no interval
+                due = np.isinf(least)
+            else:
+                worth = candidate.worth / count**0.5  # a pilot is shared by the targets, but not a build's benefit
+                due = np.isinf(least) | ((least > worth) & (spent > PILOT_SHARE * worth))
+            due = due & waiting & ~tried & (candidate.after_fault | ~faulted)
+            if not due.any():
+                continue
+            tried |= due
+            members = np.flatnonzero(due)
+            try:
+                self.runs += [
+                    (members[own], run) for own, run in candidate.start(self.call, self.targets.subset(members))
+                ]
+            except NotApplicable as refusal:
+                self.refusals.setdefault(candidate.method, str(refusal))
+            return True
+        return False
+
+    def estimates(self, stopped: str) -> list[Estimate]:
+        found: list[list[Estimate]] = [[] for _ in range(len(self.targets))]
+        for members, run in self.runs:
+            for own, target in enumerate(members.tolist()):
+                found[target].append(run.estimate(own, stopped))
+        return [self._best(rivals, stopped) for rivals in found]
+
+    def _best(self, rivals: list[Estimate], stopped: str) -> Estimate:
+        if not rivals:
+            causes = "; ".join(dict.fromkeys(self.refusals.values()))
+            return Estimate(reason=f"No method takes this problem: {causes}." if causes else stopped)
+        best = min(rivals, key=lambda estimate: (estimate.status != CONVERGED, estimate.error))
+        for rival in rivals:
+            if UNRELIABLE != best.status and abs(rival.value - best.value) > CONTRADICTION * (rival.error + best.error):
+                return best.doubted(
+                    f"Two expansions disagree, with {best.value:.6g} and {rival.value:.6g}. Try a shorter horizon."
+                )
+        return best

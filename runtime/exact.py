@@ -1,0 +1,155 @@
+"""With no diffusion in the generator there is no noise: each order is summed from the tables."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from kactree.runtime import reach, reasons
+from kactree.runtime.clock import OutOfTime
+from kactree.runtime.depths import Depths
+from kactree.runtime.estimate import BUDGET, CONVERGED, ROUNDING, WIDTH, Call, Estimate, TablesUsed
+from kactree.runtime.kernel import Fault, setting_of
+from kactree.runtime.plan import Root
+from kactree.runtime.resummation import resummed
+from kactree.runtime.result import Order
+from kactree.runtime.sampler import built
+from kactree.runtime.targets import Targets
+from kactree.runtime.truncation import blows_up, keeps_growing, short_series_bound, truncation
+
+MOST_ORDERS = 24  # beyond this, rounding has overtaken the terms
+LEVELS = 2  # the largest tables take longer to derive than a sampled series does to run
+NUDGE = 3e-15  # the point is moved by this much of its size, to show what rounding does to the leaves
+LEAST_RATIO = 0.4  # a Taylor series in time is often asymptotic, with ratios that creep up
+
+
+class Expansion:
+    """Taylor coefficients in the time left."""
+
+    def __init__(self, call: Call, roots: tuple[Root, ...], size: int | None = None) -> None:
+        self.call, self.size = call, size
+        self.module, self.binary = built(call, "exact")
+        self.depths = Depths(call, "exact", "whole", roots, MOST_ORDERS)
+        self.fault: Fault | None = None
+        self._open()
+
+    def _open(self) -> None:
+        setting = setting_of(self.call.instance, self.module, "whole", 1, self.depths.tables, size=self.size)
+        setting.orders = self.depths.orders
+        self.setting = setting.open(self.binary)
+
+    def deepen(self) -> bool:
+        deeper = self.depths.deepen(LEVELS)
+        if deeper:
+            self._open()
+        return deeper
+
+    def at(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """By place, root and order: the coefficients, and the sums of their trees' absolute values."""
+        setting, roots = self.setting, len(self.depths.request[2])
+        shape = (self.depths.tables.generations[-1], setting.orders + 1, setting.lanes)
+        found = np.empty((2, len(places), roots, setting.orders + 1))
+        for first in range(0, len(places), setting.lanes):
+            part, sums, scratch = (
+                places[first : first + setting.lanes],
+                np.zeros((2, *shape)),
+                setting.scratch(self.call.clock.left),
+            )
+            if not setting.kernel.expand(scratch, part, sums[0], sums[1]):
+                raise OutOfTime
+            found[:, first : first + len(part)] = sums[:, :roots, :, : len(part)].transpose(0, 3, 1, 2)
+            self.fault = self.fault or setting.fault(scratch)
+        return found[0], found[1]
+
+
+class ExactRun:
+    def __init__(self, call: Call, targets: Targets) -> None:
+        self.call, self.targets = call, targets
+        self.roots, terms = targets.roots(call.instance)
+        self.rows = terms[..., 0]
+        self.expansion = Expansion(call, self.roots)
+        self.converged, self.hopeless, self.faulted = (np.zeros(len(targets), dtype=bool) for _ in range(3))
+        self.forecast, self.spent = np.zeros(len(targets)), np.zeros(len(targets))
+        self._estimates: dict[int, Estimate] = {}
+
+    def advance(self, chosen: np.ndarray) -> None:
+        with np.errstate(all="ignore"):
+            waiting = self._sum(chosen)
+            while len(waiting) and self.expansion.deepen():
+                waiting = self._sum(waiting)
+            for target in chosen.tolist():
+                self._confirm(target)
+                if self.call.clock.left < 0:
+                    raise OutOfTime
+
+    def _terms(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """By target and order: the term, its rounding, and its absolute size."""
+        places = self.targets.places[chosen].copy()
+        places[:, 1:] += self.expansion.setting.gaussians[0].drift * places[:, :1]
+        nudge = np.where(np.isfinite(places), NUDGE * np.abs(places), 0)
+        sums, sizes = self.expansion.at(np.vstack([places, places + nudge, places - nudge]))
+        rows, scales = np.tile(self.rows[chosen], (3, 1)), np.tile(self.targets.scales[chosen], (3, 1))[..., None]
+        each = np.arange(len(rows))[:, None]
+        powers = places[:, :1] ** np.arange(sums.shape[2])
+        terms = (sums[each, rows] * scales).sum(axis=1).reshape(3, len(chosen), -1) * powers
+        size = (sizes[each, rows] * np.abs(scales)).sum(axis=1)[: len(chosen)] * powers
+        return terms[0], np.abs(terms[1:] - terms[0]).max(axis=0) + ROUNDING * size, size
+
+    def _sum(self, chosen: np.ndarray) -> np.ndarray:
+        """Gives the targets that deeper tables might help."""
+        mean, noise, size = self._terms(chosen)
+        known = np.isfinite(mean + noise).cumprod(axis=1).astype(bool)
+        tail = truncation(mean, noise, size, np.abs(mean) <= 2 * noise, known, LEAST_RATIO)
+        errors = np.nan_to_num(tail.bound + WIDTH * np.cumsum(noise, axis=1), nan=np.inf, posinf=np.inf)
+        top = mean.shape[1] - 1
+        growing = keeps_growing(tail.ratio, np.full(len(chosen), top))
+        for row, target in enumerate(chosen.tolist()):
+            if not tail.enough[row, top] and known[row, top] and top == self.call.instance.depth:
+                errors[row, top] = min(errors[row, top], short_series_bound(mean[row], noise[row], size[row]))
+            self._estimates[target] = self._judged(
+                target, mean[row], noise[row], errors[row], tail.ratio[row, top], growing[row]
+            )
+        return chosen[[self._estimates[target].status != CONVERGED for target in chosen.tolist()] & known[:, top]]
+
+    def _judged(
+        self, target: int, mean: np.ndarray, noise: np.ndarray, errors: np.ndarray, ratio: float, growing: bool
+    ) -> Estimate:
+        instance, left, top = self.call.instance, self.targets.left[target], len(mean) - 1
+        cut = int(errors.argmin()) if np.isfinite(errors).any() else top
+        value, error = float(mean[: cut + 1].sum()), float(errors[cut])
+        orders = tuple(Order(n, a, s, 0) for n, (a, s) in enumerate(zip(mean.tolist(), noise.tolist(), strict=True)))
+        found = Estimate(
+            value, 0.0, error, CONVERGED, "", 0, orders, TablesUsed("exact", "whole", self.roots, max(cut, 1))
+        )
+        if not np.isfinite(mean).all() and not np.isfinite(error):
+            return found.doubted(reasons.undefined(instance, self.expansion.setting, self.expansion.fault))
+        if growing and blows_up(mean, noise) and error > self._goal(target, value):
+            return found.doubted(reasons.blows_up(left, ratio))
+        if error > self._goal(target, value) and instance.depth is None:
+            better, spread = resummed(mean, noise)
+            found = replace(found, value=better, truncation=spread) if spread < error else found
+        if found.error <= self._goal(target, found.value):
+            return found
+        shallow = reasons.too_shallow(top, top == instance.depth)
+        if not np.isfinite(found.error):
+            return found.doubted(reasons.diverges(left, ratio) if ratio > 0 else shallow)
+        return replace(found, status=BUDGET, reason=reasons.smallest_terms(cut) if cut < top - 1 else shallow)
+
+    def _goal(self, target: int, value: float) -> float:
+        return max(self.targets.tol[target], self.call.rtol * abs(value) if np.isfinite(value) else 0)
+
+    def _confirm(self, target: int) -> None:
+        found = self._estimates[target]
+        if np.isfinite(found.error):
+            # The guard is coarse, so it is asked only of a share of the tolerance, and the error never claims less.
+            least = max(found.error, self._goal(target, found.value) / 4)
+            reason = reach.blind_spot(self.call.instance, self.expansion.setting, self.targets, target, least)
+            if reason:
+                found = found.doubted(reason)
+            elif reach.blind_spot(self.call.instance, self.expansion.setting, self.targets, target, found.error):
+                found = replace(found, truncation=least)
+        self._estimates[target] = found
+        self.converged[target], self.forecast[target] = found.status == CONVERGED, np.inf
+
+    def estimate(self, target: int, stopped: str) -> Estimate:
+        found = self._estimates.get(target, Estimate(tables=TablesUsed("exact")))
+        return found if np.isinf(self.forecast[target]) else found.doubted(f"The sum is not yet checked. {stopped}")

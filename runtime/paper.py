@@ -1,0 +1,65 @@
+"""The published estimator: whole trees with exponential lifetimes, in one pool of independent samples."""
+
+import numpy as np
+
+from kactree.runtime.depths import Depths
+from kactree.runtime.estimate import Call, TablesUsed
+from kactree.runtime.kernel import COUNT, FLAGGED, MARKED_SIZES, MARKED_SUM, REPLICATES, setting_of
+from kactree.runtime.sampler import Sampler
+from kactree.runtime.tally import Tally, Terms
+from kactree.runtime.targets import Targets
+from kactree.runtime.truncation import Truncation
+
+MOST_LEVELS = 64  # generations of one tree, when the tables are closed: bounds the stack
+RARELY_CUT = 1e-4  # tables are deepened until about this share of lines of descent outlives them
+OFTEN_CUT = 0.01  # with more trees cut than this, cancellation among the deepest ones is not relied on
+
+
+class Paper(Sampler):
+    name = "paper"
+    first_blocks = 256
+
+    def __init__(self, call: Call, targets: Targets) -> None:
+        super().__init__(call, targets)
+        self.depths = Depths(call, self.name, "chain", self.roots, MOST_LEVELS)
+        self.lifetimes = call.rate * float(targets.left.max())
+        while self._chance_of_cut() > RARELY_CUT and self.depths.deepen():
+            pass
+        self.generations = MOST_LEVELS if self.depths.tables.closed and self.depths.closed else self.depths.orders
+        setting = setting_of(self.instance, self.module, "chain", self.generations + 3, self.depths.tables)
+        setting.options = np.array([call.rate, self.generations], dtype=float)
+        self.setting = setting.open(self.binary)
+
+    def _chance_of_cut(self) -> float:
+        """The expected number of lines that branch more often than the tables allow, with two children a branching."""
+        return float(np.prod(2 * self.lifetimes / np.arange(1, self.depths.orders + 2)))
+
+    def guess_cost(self, orders: np.ndarray, below: np.ndarray) -> np.ndarray:
+        return super().guess_cost(orders, below) * np.exp(min(2 * self.lifetimes, 30))
+
+    def truncation(self, tally: Tally, chosen: np.ndarray, terms: Terms, known: np.ndarray) -> Truncation:
+        """The trees that are cut should add less than those that just reach the last generation."""
+        sums = tally.sums[chosen, 0]
+        count = terms.count[:, 0]
+        edge = sums[..., MARKED_SUM] / np.maximum(sums[..., COUNT], 1)
+        net = 2 * (np.abs(edge.mean(axis=1)) + 2 * edge.std(axis=1) / np.sqrt(REPLICATES))
+        gross, share = sums[..., MARKED_SIZES].sum(axis=1) / count, sums[..., FLAGGED].sum(axis=1) / count
+        bound = np.where(share > OFTEN_CUT, 2 * gross, np.minimum(net, gross)) * (share > 0)
+        bound[share > 0.5] = np.inf
+        resolved = np.minimum(2 * np.abs(edge.mean(axis=1)), bound) * (share <= OFTEN_CUT) + bound * (share > OFTEN_CUT)
+        return Truncation(bound[:, None], resolved[:, None], np.zeros_like(terms.mean), known)
+
+    def too_shallow(self, order: int) -> str:
+        advice = "Raise the depth" if self.instance.depth else "Lower the rate, or use the default method"
+        return f"The depth bound of {self.generations} cuts too many trees for this tolerance. {advice}."
+
+    def remark(self, tally: Tally, target: int) -> str:
+        cut, count = (int(tally.sums[target, 0, :, column].sum()) for column in (FLAGGED, COUNT))
+        return (
+            f"The depth bound of {self.generations} cut {cut} of {count} trees; `truncation` allows for them."
+            if cut
+            else ""
+        )
+
+    def tables_used(self, order: int) -> TablesUsed:
+        return TablesUsed(self.name, "chain", self.roots, min(self.generations, self.depths.tables.depth))

@@ -1,0 +1,89 @@
+"""Where nothing depends on x the equation is an ordinary one, and its series is restarted step by step."""
+
+import numpy as np
+
+from kactree.runtime import reasons
+from kactree.runtime.estimate import BUDGET, CONVERGED, Call, Estimate, TablesUsed
+from kactree.runtime.exact import Expansion
+from kactree.runtime.result import Order
+from kactree.runtime.targets import Targets
+
+FEWEST_ORDERS = 10  # a step is then about a twentieth of the way to the nearest singularity
+LAST_TERM = 1e-14  # of the solution's size, at the step taken
+FEWEST_STEPS = 4  # a series can have more zeros in a row than it has orders here
+SHORTEST_STEP = 1e-10  # of the horizon: steps shrink like this only toward a singularity
+MOST_STEPS = 20_000  # a stiff equation is left to the other methods
+CHECK_STEP = 0.6  # the second pass takes steps of this share, and the two differ by about the error
+
+
+class Stalled(Exception):
+    """The arguments are the reason, and whether the solution itself ends there."""
+
+
+class RestartRun:
+    def __init__(self, call: Call, targets: Targets) -> None:
+        self.call, self.instance, self.targets = call, call.instance, targets
+        self.roots = tuple((k, ()) for k in range(len(self.instance.unknowns)))
+        self.expansion = Expansion(call, self.roots, size=len(self.roots) + 1)
+        while self.expansion.depths.orders < FEWEST_ORDERS and self.expansion.deepen():
+            pass
+        self.converged, self.hopeless, self.faulted = (np.zeros(len(targets), dtype=bool) for _ in range(3))
+        self.forecast, self.spent = np.zeros(len(targets)), np.zeros(len(targets))
+        self._by_time: dict[float, tuple[Estimate, bool]] = {}
+
+    def advance(self, chosen: np.ndarray) -> None:
+        for target in chosen.tolist():
+            left = float(self.targets.left[target])
+            if left not in self._by_time:
+                with np.errstate(all="ignore"):
+                    self._by_time[left] = self._solve(left)
+            self.hopeless[target], self.forecast[target] = self._by_time[left][1], np.inf
+            self.converged[target] = self.estimate(target, "").status == CONVERGED
+
+    def _solve(self, left: float) -> tuple[Estimate, bool]:
+        tables = TablesUsed("exact", "whole", self.roots, 4)
+        try:
+            (first, _), (second, steps) = self._march(left, 1.0), self._march(left, CHECK_STEP)
+        except Stalled as stall:
+            return Estimate(reason=stall.args[0], tables=tables), stall.args[1]
+        value = float(second[self.targets.unknown])
+        error = 8 * np.abs(first - second).max() + 8 * steps * LAST_TERM * np.abs(second).max()
+        return Estimate(value, 0.0, float(error), CONVERGED, "", 0, (Order(0, value, 0.0, 0),), tables), False
+
+    def _march(self, left: float, caution: float) -> tuple[np.ndarray, int]:
+        instance, done = self.instance, 0.0
+        state = np.array([float(instance.value(data)) for data in instance.outline.data])
+        for steps in range(1, MOST_STEPS):
+            place = np.concatenate([[0.0], state, [instance.direction * done]])
+            coefficients = self.expansion.at(place[None])[0][0]
+            t = instance.origin + instance.direction * done
+            if not np.isfinite(coefficients).all() and steps == 1:
+                raise Stalled(reasons.undefined_at_start(instance, state), False)
+            sizes, orders = np.abs(coefficients).max(axis=0), np.arange(coefficients.shape[1])
+            scale = max(sizes[0], min(sizes[1] * left, 1.0) * 1e-3) or 1.0
+            late = orders[len(orders) // 2 :] if sizes[-3:].max() == 0 else orders[-3:]
+            step = caution * min(
+                ((LAST_TERM * scale / sizes[late]) ** (1 / np.maximum(late, 1))).min(), left / FEWEST_STEPS
+            )
+            if not step > SHORTEST_STEP * left:
+                values = ", ".join(
+                    f"{name} = {value:.3g}" for name, value in zip(instance.unknowns, state, strict=True)
+                )
+                raise Stalled(
+                    f"The solution blows up, or leaves where F is smooth, at about t = {t:.6g} ({values}). Ask for a time before that.",
+                    True,
+                )
+            last = step >= left - done
+            state = np.polynomial.polynomial.polyval(min(step, left - done), coefficients.T)
+            done += step
+            if last:
+                return state, steps
+        raise Stalled("The equation is too stiff for a Taylor series. Try a shorter horizon.", False)
+
+    def estimate(self, target: int, stopped: str) -> Estimate:
+        found = self._by_time.get(
+            float(self.targets.left[target]), (Estimate(reason=stopped, tables=TablesUsed("exact")),)
+        )[0]
+        if np.isfinite(found.error) and found.error > max(self.targets.tol[target], self.call.rtol * abs(found.value)):
+            return Estimate(**vars(found) | {"status": BUDGET, "reason": reasons.ROUNDED})
+        return found

@@ -1,0 +1,111 @@
+"""What a sampling method tells the driver. The defaults suit a series of orders that needs no tables."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from kactree.runtime import reasons
+from kactree.runtime.estimate import Call, TablesUsed
+from kactree.runtime.gaussian import Gaussian
+from kactree.runtime.kernel import Fault, Setting
+from kactree.runtime.plan import Module, NotApplicable
+from kactree.runtime.tally import Tally, Terms
+from kactree.runtime.targets import Targets
+from kactree.runtime.truncation import Truncation, truncation
+
+# By the random numbers in a step: how much wider the first one is drawn. Each costs about 1.5 times the variance.
+WIDENINGS = {1: 2.0, 2: 1.55, 3: 1.4, 4: 1.33, 5: 1.28, 6: 1.25}
+SCOUTS = 512  # places where the data is looked at, when the samples saw it flat
+QUIET = 1e-15  # of the data's size: an order below this is rounding
+
+
+class Sampler:
+    name: str
+    most_orders = 0
+    least_ratio = 0.25  # however fast the terms seem to fall, the next is not put below this share of the last
+    cost_growth = 1.5  # from one order's sample to the next's
+    first_blocks = 8  # of order 0, in each replicate: it is cheap, and must meet rare data
+    setting: Setting
+
+    def __init__(self, call: Call, targets: Targets) -> None:
+        self.call, self.instance, self.targets = call, call.instance, targets
+        self.roots, self.terms = targets.roots(call.instance)
+        self.last_order: int | None = None  # where the series ends, if it does
+        self._ranges: dict[int, float] = {}
+        self.module, self.binary = built(call, self.name)
+
+    @property
+    def gaussian(self) -> Gaussian:
+        return self.setting.gaussians[self.targets.unknown % len(self.setting.gaussians)]
+
+    def widen(self, setting: Setting) -> None:
+        setting.widening = WIDENINGS.get(max(gaussian.noises for gaussian in setting.gaussians), 1.0)
+
+    def need_density(self, axes: list[int], unknown: int) -> None:
+        """A derivative can be moved onto a step only along a direction that diffuses."""
+        if not self.setting.gaussians[unknown % len(self.setting.gaussians)].smooths[axes].all():
+            raise NotApplicable("a derivative is needed along a direction in which there is no diffusion")
+
+    def reach(self, order: int) -> int:
+        """Get ready to sample this order. Gives the highest that can be sampled, if that is lower."""
+        return min(order, self.most_orders)
+
+    def guess_cost(self, orders: np.ndarray, below: np.ndarray) -> np.ndarray:
+        """Nanoseconds of a sample of orders not yet sampled, given those of the orders below or 0."""
+        leaf = (self.setting.costs.max() + 8 * self.setting.size + 20) * self.targets.scales.shape[1]
+        first = leaf * self.setting.operation_time / self.setting.lanes * self.cost_growth**orders
+        return np.where(below > 0, below * self.cost_growth, first)
+
+    def truncation(self, tally: Tally, chosen: np.ndarray, terms: Terms, known: np.ndarray) -> Truncation:
+        quiet = terms.size <= QUIET * terms.size.max(axis=1, keepdims=True)
+        found = truncation(terms.mean, terms.noise, terms.size, quiet, known, self.least_ratio)
+        if self.last_order is not None and self.last_order < known.shape[1]:
+            ended = known[:, self.last_order]
+            found.bound[ended, self.last_order] = found.resolved[ended, self.last_order] = 0
+            found.enough[ended, self.last_order] = True
+        return found
+
+    def scouted_range(self, target: int) -> float:
+        """How much the data varies over several times the width that the paths cover."""
+        if target not in self._ranges:
+            left, gaussian = self.targets.left[target], self.gaussian
+            normals = np.random.default_rng(self.call.seed).standard_normal((SCOUTS, self.setting.size))
+            steps = gaussian.scatter(normals) * np.linspace(0, 4, SCOUTS)[:, None] * np.sqrt(left)
+            places = self.targets.places[target] + np.column_stack([np.zeros(SCOUTS), steps + gaussian.drift * left])
+            values = self.setting.evaluate(self.targets.unknown, places, np.inf)
+            values = values[np.isfinite(values)]
+            widths = np.sqrt(gaussian.variances * left)
+            slopes = [1 / np.prod(widths[list(self.targets.derivatives[k])]) for k in self.targets.which[target]]
+            scale = (
+                np.abs(self.targets.scales[target]) @ np.nan_to_num(slopes, posinf=0) * np.exp(gaussian.growth * left)
+            )
+            self._ranges[target] = float(np.ptp(values)) * scale if len(values) else 0.0
+        return self._ranges[target]
+
+    def objections(self, tally: Tally, chosen: np.ndarray) -> Iterator[tuple[int, str]]:
+        """Positions in `chosen` whose samples broke the method's own terms, and why."""
+        yield from ()
+
+    def blind_spot(self, target: int, error: float) -> str:
+        """Why the samples may have missed something larger than `error`, or ""."""
+        return ""
+
+    def undefined(self, fault: Fault | None) -> str:
+        return reasons.undefined(self.instance, self.setting, fault)
+
+    def too_shallow(self, order: int) -> str:
+        return reasons.too_shallow(order, self.instance.depth is not None and order >= self.instance.depth)
+
+    def remark(self, tally: Tally, target: int) -> str:
+        """What is worth saying even of a converged answer."""
+        return ""
+
+    def tables_used(self, order: int) -> TablesUsed:
+        return TablesUsed(self.name)
+
+
+def built(call: Call, method: str) -> tuple[Module, Any]:
+    with call.clock.paused():
+        module = call.instance.supplier.module(method)
+        return module, call.instance.supplier.binary(module)

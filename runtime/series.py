@@ -1,0 +1,59 @@
+"""The default method: the trees of each order, sampled by themselves."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from kactree.runtime import reach
+from kactree.runtime.depths import Depths
+from kactree.runtime.estimate import Call, TablesUsed
+from kactree.runtime.kernel import Pilot, setting_of
+from kactree.runtime.sampler import Sampler
+from kactree.runtime.targets import Targets
+
+PILOT_PLACES = 32  # one for each lane
+
+
+class Series(Sampler):
+    name = "series"
+    most_orders = 24  # past this, the noise has always outgrown the terms
+
+    def __init__(
+        self, call: Call, targets: Targets, cut: str, frozen: Mapping[str, np.ndarray] | None, widened: bool = True
+    ) -> None:
+        super().__init__(call, targets)
+        self.cut, self.frozen, self.widened = cut, frozen, widened
+        self.depths = Depths(call, self.name, cut, self.roots, self.most_orders)
+        self._open()
+        if self.depths.tables.sheds:
+            self.need_density(targets.axes(), targets.unknown)
+            for unknown, axes in self.instance.outline.atoms:
+                self.need_density([int(axis) for axis in axes], unknown)
+
+    def _open(self) -> None:
+        tables, orders = self.depths.tables, self.depths.orders
+        setting = setting_of(self.instance, self.module, self.cut, orders + 3, tables, self.frozen)
+        if self.widened:
+            self.widen(setting)
+        # With rough data, each derivative in F costs the square root of the time left.
+        pace = 0.5 ** min(self.instance.outline.order, 2) if tables.sheds else 1.0
+        places = self.targets.places[:: -(-len(self.targets) // PILOT_PLACES)].copy()
+        setting.options, setting.orders = np.array([tables.sheds, pace], dtype=float), orders
+        setting.pilot = Pilot(self.call.seed, places)
+        self.setting = setting.open(self.binary)
+
+    def reach(self, order: int) -> int:
+        while order > self.depths.orders and self.last_order is None and self.depths.deepen():
+            self._open()
+        order = min(order, self.depths.orders)
+        self.setting.prepare(order, self.call.clock.left)
+        rows = np.unique(self.terms[..., 0]).tolist() if len(self.roots) > 1 else [0]
+        while order > 0 and not any(self.setting.kernel.is_possible(row, order) for row in rows):
+            self.last_order = order = order - 1
+        return order
+
+    def blind_spot(self, target: int, error: float) -> str:
+        return reach.blind_spot(self.instance, self.setting, self.targets, target, error)
+
+    def tables_used(self, order: int) -> TablesUsed:
+        return TablesUsed(self.name, self.cut, self.roots, max(int(order), 1))
