@@ -107,7 +107,7 @@ class _Line:
             spacing = stride * radius / SIDE
             for signal in signals:
                 detail = _detail(np.where(inside, signal, np.nan), stride)
-                nearby = detail[np.abs(offsets) <= max(COVERED * self.width, 1.01 * spacing)].max()
+                nearby = np.fmax.reduce(detail[np.abs(offsets) <= max(COVERED * self.width, 1.01 * spacing)])
                 hidden = np.flatnonzero(detail > HIDDEN * nearby)
                 if not len(hidden):
                     continue
@@ -149,8 +149,8 @@ def _outward(fold: np.ufunc, values: np.ndarray) -> np.ndarray:
 
 
 def _detail(signal: np.ndarray, stride: int) -> np.ndarray:
-    """The amplitude of what varies on this scale, rounding aside; 0 where that is not known."""
+    """The amplitude of what varies on this scale, rounding aside; NaN where that is not known."""
     margin = stride * (len(DIFFERENCE) // 2)
     windows = np.lib.stride_tricks.sliding_window_view(signal, 2 * margin + 1)[:, ::stride]
     found = np.abs(windows @ DIFFERENCE) - 1e-13 * (np.abs(windows) @ np.abs(DIFFERENCE))
-    return np.pad(np.fmax(found, 0), margin)
+    return np.pad(np.maximum(found, 0), margin, constant_values=np.nan)
