@@ -35,6 +35,7 @@ def _heading(table: Table) -> str:
         wording.closure(table),
         *(f"{entry['label']}: {entry['formula']}" for entry in table.normal_form),
         f"Codes first reached: {reached}",
+        *wording.legend(table),
     ]
     body = "".join(_text(line, 2 * LINE) for line in lines)
     return f"<<B>{_text(wording.title(table), 2 * LINE)}</B>{body}>"

@@ -6,6 +6,7 @@ import unicodedata
 
 from kactree import _mechanism_wording as wording
 from kactree._mechanism_table import Row, Table, Term
+from kactree.runtime.greek import GREEK_NAMES
 
 # TeX cannot break a line inside braces, as in a fraction. A group with more symbols may not fit on a line.
 WIDEST_GROUP = 70
@@ -23,15 +24,7 @@ PREAMBLE = r"""\documentclass{article}
 \begin{document}
 \raggedright"""
 
-SYMBOLS = dict(
-    zip(
-        "αβγδεϵζηθϑικλμµνξπϖρϱσςτυφϕχψωΓΔΘΛΞΠΣΥΦΨΩ∂∇ℓ·×",
-        r"""\alpha \beta \gamma \delta \varepsilon \epsilon \zeta \eta \theta \vartheta \iota \kappa \lambda \mu \mu \nu
-        \xi \pi \varpi \rho \varrho \sigma \varsigma \tau \upsilon \varphi \phi \chi \psi \omega \Gamma \Delta \Theta
-        \Lambda \Xi \Pi \Sigma \Upsilon \Phi \Psi \Omega \partial \nabla \ell \cdot \times""".split(),  # noqa: SIM905
-        strict=True,
-    )
-) | dict(zip("οΑΒΕΖΗΙΚΜΝΟΡΤΧ", "oABEZHIKMNOPTX", strict=True))
+SYMBOLS = {letter: f"\\{name}" for letter, name in GREEK_NAMES.items()} | {"′": "'"}
 ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0308\u030a\u030c\u0327", "`'^~=\"rvc", strict=True))
 
 
@@ -48,7 +41,7 @@ def as_latex(table: Table) -> str:
         r"\subsection*{Codes first reached at each depth}",
         *(rf"\entry {depth}:\quad {', '.join(map(_typed, codes))}" for depth, codes in table.generations.items()),
         r"\subsection*{Codes and their branches}",
-        wording.READING,
+        _prose(" ".join(wording.legend(table))),
         *(paragraph for row in table.rows.values() for paragraph in _row(row)),
     ]
     body = "\n\n".join(
@@ -59,14 +52,16 @@ def as_latex(table: Table) -> str:
 
 
 def _row(row: Row) -> list[str]:
-    head = rf"\code {_typed(row.code)} $=$ {_formula(row.latex, row.code.formula)}"
+    head = rf"\code {_typed(row.code)}"
+    if row.code != row.code.formula:
+        head += f" $=$ {_formula(row.latex, row.code.formula)}"
     if not row.terms:
         return [rf"{head}\quad\emph{{({wording.why_no_branches(row)})}}"]
     return [head + r"\nopagebreak", *map(_branch, row.terms)]
 
 
 def _branch(term: Term) -> str:
-    summation = rf"$\sum_{{{_math(','.join(term.sum_over))}}}$ " if term.sum_over else ""
+    summation = rf"$\sum_{{{','.join(term.sum_over)}}}$ " if term.sum_over else ""
     children = ", ".join(map(_typed, term.written)) or rf"\emph{{{wording.NO_CHILDREN}}}"
     return rf"\branch $\to$\enspace {summation}{_formula(term.latex, term.text)}\quad ({children})"
 
@@ -80,12 +75,7 @@ def _formula(latex: str, plain: str) -> str:
 
 def _math(latex: str) -> str:
     # A pair of \left and \right is one unbreakable box, and so are the braces that SymPy puts round arguments.
-    latex = re.sub(r"\\(left|right)(?![a-zA-Z])\.?", "", _unbraced(latex)).replace(") ", r")\allowbreak ")
-    return "".join(char if char.isascii() else f"{{{SYMBOLS.get(char) or _in_box(char)}}}" for char in latex)
-
-
-def _in_box(char: str) -> str:
-    return rf"\text{{{_character(char)}}}"
+    return re.sub(r"\\(left|right)(?![a-zA-Z])\.?", "", _unbraced(latex)).replace(") ", r")\allowbreak ")
 
 
 def _unbraced(latex: str) -> str:
@@ -116,7 +106,7 @@ def _widest_group(latex: str) -> int:
 
 def _typed(text: str) -> str:
     """Users' text in typewriter type, which may break after an operator."""
-    pieces = (_character(char) + (r"\allowbreak " if char in "*/,_" else "") for char in text)
+    pieces = (_character(char) + (r"\allowbreak " if char in "*/" else "") for char in text)
     return rf"\texttt{{{''.join(pieces)}}}"
 
 

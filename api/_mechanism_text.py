@@ -17,6 +17,7 @@ def as_text(table: Table, full: bool) -> str:
     lines += ["", "Normal form", *page.normal_form(table)]
     lines += ["", "Codes first reached at each depth", *page.generations(table)]
     lines += ["", "Codes and their branches (coefficient, children)", *page.rows(table)]
+    lines += ["", *wording.legend(table)]
     if page.summarised:
         lines += ["", SEE_ALL]
     return "\n".join(line.rstrip() for line in lines)

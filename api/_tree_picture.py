@@ -9,9 +9,11 @@ from typing import Any
 
 from kactree import _mechanism_wording as wording
 from kactree._mechanism_table import Table
+from kactree._tree_indices import name_indices
 from kactree._tree_sample import Particle, Tree, legible_tree
 from kactree.runtime.errors import ProblemError
 from kactree.runtime.files import write_atomically
+from kactree.runtime.optional import require
 
 # Without a date, a seed fixes the file.
 METADATA: dict[str, dict[str, None]] = {".svg": {"Date": None}, ".png": {}, ".pdf": {"CreationDate": None}}
@@ -31,6 +33,11 @@ LABEL_MARGIN = 0.3
 LONGEST_LABEL = 32  # characters; the caption has room for more
 CAPTION_TOP, CAPTION_LINE = 56, 15  # points: below the time axis, and from line to line
 
+HOW_TO_WEIGH = (
+    "The number is the product of the numeric coefficients, over the density of this tree. Any other coefficient "
+    "is taken at its branching, and each code on the data, where its own path ends."
+)
+
 
 def draw_tree(table: Table, path: str | os.PathLike[str], seed: int) -> None:
     suffix = Path(path).suffix.lower()
@@ -38,25 +45,23 @@ def draw_tree(table: Table, path: str | os.PathLike[str], seed: int) -> None:
         raise ProblemError(f"cannot draw a tree into {path}: the name must end in one of {', '.join(METADATA)}")
     if not isinstance(seed, numbers.Integral) or seed < 0:
         raise ProblemError(f"seed must be a whole number, 0 or more, not {seed!r}")
-    try:
-        import matplotlib.style
-        from matplotlib.figure import Figure
-    except ImportError as error:
-        raise ProblemError("drawing a tree needs matplotlib: pip install 'kactree[plot]'") from error
+    style = require("matplotlib.style", "drawing a tree", "kactree[plot]")
+    from matplotlib.figure import Figure
 
     tree = legible_tree(table, int(seed))
+    name_indices(tree.root)
     heights = _heights(tree.root)
     rows = max(heights.values()) + 1.2
     width = _width(tree, table.horizon)
     picture = io.BytesIO()
-    with matplotlib.style.context(["default", STYLE]):
+    with style.context(["default", STYLE]):
         figure = Figure(figsize=(width, rows * ROW_HEIGHT))
         axes = figure.add_axes((0, 0, 1, 1), ylim=(rows - 0.6, -0.6))
         _draw_time(axes, table)
         for particle in tree.root.family():
             _draw_particle(axes, particle, heights)
         axes.set_title(f"A coding tree of {table.name}", loc="left", fontweight="bold", color=INK, pad=12)
-        _draw_caption(axes, tree, seed, columns=int(width / CHARACTER_WIDTH))
+        _draw_caption(axes, tree, table, seed, columns=int(width / CHARACTER_WIDTH))
         figure.savefig(
             picture, format=suffix[1:], metadata=METADATA[suffix], dpi=150, bbox_inches="tight", pad_inches=0.25
         )
@@ -74,17 +79,21 @@ def _weight(tree: Tree) -> str:
     return " × ".join(factors) + (f", summed over {', '.join(indices)}" if indices else "")
 
 
-def _draw_caption(axes: Any, tree: Tree, seed: int, columns: int) -> None:
+def _draw_caption(axes: Any, tree: Tree, table: Table, seed: int, columns: int) -> None:
     codes = dict.fromkeys(particle.code for particle in tree.root.family())
     formulas = [f"{code} = {wording.shorten(code.formula, columns)}" for code in codes if code != code.formula]
-    reading = (
-        "The number is the product of the numeric coefficients over the density of this tree. Any other coefficient "
-        "is taken at its branching, and each code on the data at T, where its own path ends. "
-        f"Branches are uniform, and lifetimes exponential at rate {tree.rate:.3g}: "
+    weight, reading = (
+        _weight(tree),
+        HOW_TO_WEIGH + (f" {wording.DISTINCT}" if any(t.sum_over for t in tree.terms) else ""),
+    )
+    if table.method == "bounded":
+        weight, reading = "1: a branching blends its children's values instead", wording.BLENDING
+    reading += (
+        f" Here branches are uniform, and lifetimes exponential at rate {tree.rate:.3g}: "
         f"the rate and the draw (seed {seed}) were picked to show a few branchings."
     )
     below = CAPTION_TOP
-    for paragraphs, colour in ([f"weight = {_weight(tree)}"], EDGE), (formulas, INK), ([reading], FAINT):
+    for paragraphs, colour in ([f"weight = {weight}"], EDGE), (formulas, INK), ([reading], FAINT):
         lines = [line for paragraph in paragraphs for line in textwrap.wrap(paragraph, columns)]
         for line in lines:
             _write(axes, line, (0, 0), (0, -below), xycoords="axes fraction", color=colour)
@@ -119,7 +128,7 @@ def _coefficient(particle: Particle) -> str:
     term = particle.term
     if term is None:
         return "beyond the tables" if particle.cut else ""
-    summation = f" Σ[{','.join(term.sum_over)}]" if term.sum_over else ""
+    summation = f" (sum {','.join(term.sum_over)})" if term.sum_over else ""
     return f"× {wording.shorten(term.text, LONGEST_LABEL)}{summation}"
 
 
@@ -127,7 +136,7 @@ def _draw_time(axes: Any, table: Table) -> None:
     axes.set_xlim(-0.01 * table.horizon, 1.01 * table.horizon)
     ticks = [quarter * table.horizon / 4 for quarter in range(5)]
     axes.set_xticks(ticks, [*(f"{tick:.4g}" for tick in ticks[:-1]), f"T = {table.horizon:g}"])
-    axes.set_xlabel("time", color=FAINT)
+    axes.set_xlabel("time from the root to the data", color=FAINT)
     axes.set_yticks([])
     axes.tick_params(colors=FAINT)
     axes.spines[["left", "right", "top"]].set_visible(False)

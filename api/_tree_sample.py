@@ -1,11 +1,9 @@
 """Coding trees sampled from a table as the paper does: exponential lifetimes and uniform branches."""
 
-import itertools
 import math
 import random
-import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from kactree._mechanism_table import Code, Table, Term
 
@@ -13,8 +11,7 @@ RATES = (1.5, 2.0, 3.0)  # in units of 1/T: these give a few branchings on most 
 DRAWS = 1500  # enough to meet a legible tree if the table has one, in well under a second
 FEW_BRANCHINGS = range(3, 7)
 MOST_PARTICLES = 40  # a larger tree cannot be read, so it is not sampled to its end
-SHORTEST_LIFE = 0.12  # of the horizon: a shorter edge has no room for its code
-SUBSCRIPTS = re.compile(r"(?<=\[)[^][]*(?=\])")
+SHORTEST_LIFE = 0.1  # of the horizon: a shorter edge has no room for its code
 
 
 @dataclass
@@ -61,7 +58,6 @@ def sample_tree(table: Table, rate: float, rng: random.Random, most_particles: f
     code = table.rows[table.roots[0]].code
     root = Particle(code, code, 0.0, table.horizon)
     particles, number = [root], 1.0
-    fresh = (f"i{serial}" for serial in itertools.count(1))
     for particle in particles:
         row = table.rows[particle.code]
         if row.expanded and not row.terms:
@@ -73,7 +69,7 @@ def sample_tree(table: Table, rate: float, rng: random.Random, most_particles: f
         if not row.expanded:
             particle.cut = True
             continue
-        term = particle.term = _with_indices_of(particle, rng.choice(row.terms), fresh)
+        term = particle.term = rng.choice(row.terms)
         number *= len(row.terms) / rate * (1.0 if term.value is None else term.value)
         particle.children = [
             Particle(child, written, particle.death, table.horizon)
@@ -99,29 +95,8 @@ def legible_tree(table: Table, seed: int) -> Tree:
     return min(trees, key=lambda tree: _flaws(tree, table.horizon))
 
 
-def _with_indices_of(particle: Particle, term: Term, fresh: Iterator[str]) -> Term:
-    """A row's branch in the particle's own indices, and fresh ones for those it opens: a name holds tree-wide."""
-    names = dict(zip(_indices(particle.code), _indices(particle.label), strict=False))
-    names |= {index: next(fresh) for index in term.sum_over}
-
-    def renamed(text: str) -> str:
-        return SUBSCRIPTS.sub(lambda found: re.sub(r"\w+", lambda index: names.get(index[0], index[0]), found[0]), text)
-
-    return replace(
-        term,
-        text=renamed(term.text),
-        written=tuple(map(renamed, term.written)),
-        sum_over=tuple(names[index] for index in term.sum_over),
-    )
-
-
-def _indices(name: str) -> list[str]:
-    return re.findall(r"\w+", ",".join(SUBSCRIPTS.findall(name)))
-
-
 def _flaws(tree: Tree, horizon: float) -> tuple[int, ...]:
     """What makes a tree a poor picture, worst first."""
     branchings = len(tree.terms)
-    cramped = any(not p.is_leaf and p.death - p.birth < SHORTEST_LIFE * horizon for p in tree.root.family())
-    late = any(p.birth > (1 - SHORTEST_LIFE / 2) * horizon for p in tree.root.family())
-    return cramped or late, tree.is_cut, max(FEW_BRANCHINGS[0] - branchings, branchings - FEW_BRANCHINGS[-1], 0)
+    cramped = any(particle.death - particle.birth < SHORTEST_LIFE * horizon for particle in tree.root.family())
+    return cramped, tree.is_cut, max(FEW_BRANCHINGS[0] - branchings, branchings - FEW_BRANCHINGS[-1], 0)

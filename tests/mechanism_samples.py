@@ -1,4 +1,28 @@
-"""Small mechanism tables, written out so that the tests of their views know what to expect."""
+"""Mechanism tables for the tests of their views: some derived from problems, and small ones written out."""
+
+from functools import cache
+
+import kactree
+from kactree._tables import mechanism_of
+
+PROBLEMS = {
+    "allen_cahn": {"equation": "u_t + laplacian(u) + u - u^3", "terminal": "1/(2 + sum(x[i]^2))", "dim": 10},
+    "burgers": {"equation": "u_t + laplacian(u) - u*sum(u_x[i])", "terminal": "exp(-sum(x[i]^2))", "dim": 20},
+    "system": {"equation": ["u_t + u_xx + v/(1 + v^2)", "v_t + v_xx + u"], "terminal": {"u": "cos(x)", "v": "sin(x)"}},
+    "greek": {
+        "equation": "u_t + σ^2*u_ξξ/2 + lambda*sin(u)*u_ξ + κ_1*t*ξ",
+        "terminal": "cos(ξ)",
+        "variables": ["ξ"],
+        "parameters": {"σ": 0.5, "lambda": 1, "κ_1": 2},
+    },
+    "bounded": {"equation": "u_t + u_xx/2 + u - u^3", "terminal": "tanh(x)/2 - 1/2"},
+}
+
+
+@cache
+def derived(name):
+    problem = kactree.Problem(name=name, T=0.3, **PROBLEMS[name])
+    return mechanism_of(problem, depth=4, method="bounded" if name == "bounded" else "auto").to_dict()
 
 
 def branch(coefficient, *children, value=None, latex=None, rows=None, sum_over=()):
@@ -71,7 +95,7 @@ AWKWARD = 'σ_é[<b>&"$x$\\N%#^~{熱'
 def awkward():
     """Names with every character that some format treats specially."""
     return table(
-        code(AWKWARD, AWKWARD + "^2", 0, branch(AWKWARD, AWKWARD, "λ", latex="σ_{é}", sum_over="κ"), latex="σ^{2}"),
+        code(AWKWARD, AWKWARD + "^2", 0, branch(AWKWARD, AWKWARD, "λ", latex="a"), latex="a^{2}"),
         code("λ", "</script>", 1, latex=r"\lambda", expanded=False),
         name=AWKWARD,
         label=AWKWARD,

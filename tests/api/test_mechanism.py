@@ -72,7 +72,7 @@ def test_text_shows_everything_about_a_small_table():
     assert "  2  3 codes  F_u, u_x[i], F_uu\n" in text
     assert "  F = u - u^3\n         1  F, F_u\n      -1/2  u_x[j], u_x[j], F_uu    (sum over j)\n" in text
     assert "sin(t)*a[i]  (no children)" in text
-    assert text.endswith("F_uuu = -6    (no branches)")
+    assert "F_uuu = -6    (no branches)" in text
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import subprocess
 from xml.etree import ElementTree
 
 import pytest
-from mechanism_samples import AWKWARD, allen_cahn, awkward, branch, chain, code, table
+from mechanism_samples import AWKWARD, PROBLEMS, allen_cahn, awkward, branch, chain, code, derived, table
 
 from kactree._mechanism import Mechanism
 
@@ -39,9 +39,18 @@ def words(element):
     return [text.text.replace("\xa0", " ") for text in element.iter(f"{SVG}text")]
 
 
-@pytest.mark.parametrize("data", [allen_cahn(), awkward()])
-def test_latex_compiles(data, tmp_path):
-    typeset(data, tmp_path)
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_latex_compiles(name, tmp_path):
+    typeset(derived(name), tmp_path)
+
+
+def test_latex_keeps_names_as_text(tmp_path):
+    typeset(awkward(), tmp_path)
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_dot_is_laid_out(name):
+    assert len(laid_out(derived(name)).findall(".//*[@class='node']")) == len(derived(name)["codes"])
 
 
 def test_latex_shows_the_tables():

@@ -3,7 +3,7 @@
 import shutil
 
 import pytest
-from mechanism_samples import AWKWARD, allen_cahn, awkward, chain
+from mechanism_samples import AWKWARD, allen_cahn, awkward, chain, derived
 
 from kactree._mechanism import Mechanism
 
@@ -41,9 +41,10 @@ def names(page, rows=".row:visible"):
 
 
 def test_a_child_links_to_its_own_row(show):
-    page = show(Mechanism(allen_cahn()).render("html"))
-    page.get_by_role("link", name="u_x[j]").first.click()
+    page = show(Mechanism(derived("burgers")).render("html"))
+    page.get_by_role("link", name="u_x[j]", exact=True).first.click()
     assert names(page, ":target") == ["u_x[i]"]
+    assert page.evaluate("[...document.links].every(link => document.querySelector(link.hash))")
 
 
 def test_search_finds_names_and_formulas(show):

@@ -5,10 +5,11 @@ import sys
 from xml.etree import ElementTree
 
 import pytest
-from mechanism_samples import AWKWARD, allen_cahn, awkward, branch, chain, code, table
+from mechanism_samples import AWKWARD, PROBLEMS, allen_cahn, awkward, branch, chain, code, derived, table
 
 from kactree._mechanism import Mechanism
 from kactree._mechanism_table import read_table
+from kactree._tree_indices import name_indices
 from kactree._tree_sample import legible_tree, sample_tree
 from kactree.runtime.errors import ProblemError
 
@@ -50,21 +51,24 @@ def test_a_picture_has_a_few_branchings_from_the_table(seed):
 
 
 def test_an_index_keeps_its_name_down_the_tree():
-    opening = branch("1", "v[j,k]", "v[k,j]", rows=("v[i,j]", "v[i,j]"), sum_over="jk", value=1.0)
-    rows = (
-        code("u", "u", 0, opening),
-        code("v[i,j]", "v", 1, branch("a[i]", "w[j]", rows=["w[i]"])),
-        code("w[i]", "w", 2),
-    )
-    first, second = legible_tree(read_table(table(*rows)), 0).root.children
-    assert (first.label, first.term.text, first.children[0].label) == ("v[i1,i2]", "a[i1]", "w[i2]")
-    assert (second.label, second.term.text, second.children[0].label) == ("v[i2,i1]", "a[i2]", "w[i1]")
+    # The row's single index j is k in the first child and j in the second, though both are written in the same order.
+    opening = branch("1", "v[k,j,j]", "v[k,k,j]", rows=("v[j,i,i]", "v[j,i,i]"), sum_over="jk", value=1.0)
+    inner = code("v[j,i,i]", "v", 1, branch("a[i]", "F[u, w[j]]", rows=["F[u, w[i]]"]))
+    root = legible_tree(read_table(table(code("u", "u", 0, opening), inner, code("F[u, w[i]]", "w", 2))), 0).root
+    name_indices(root)
+    assert [(child.label, child.term.text, child.children[0].label) for child in root.children] == [
+        ("v[i2,i1,i1]", "a[i1]", "F[u, w[i2]]"),
+        ("v[i2,i2,i1]", "a[i2]", "F[u, w[i1]]"),
+    ]
 
 
 def test_the_picture_shows_time_codes_weight_and_rate(draw):
     tree = legible_tree(read_table(allen_cahn()), 0)
+    name_indices(tree.root)
     shown = words(draw(allen_cahn()))
-    assert {"time", "T = 0.3", "F = u - u^3"} | {particle.label for particle in tree.root.family()} <= set(shown)
+    assert {"time from the root to the data", "T = 0.3", "F = u - u^3"} | {
+        particle.label for particle in tree.root.family()
+    } <= set(shown)
     assert f"weight = {tree.number:.4g} ×" in " ".join(shown)
     assert f"rate {tree.rate:.3g}" in " ".join(shown)
 
@@ -79,6 +83,12 @@ def test_a_seed_fixes_the_file(draw, name, start):
 @pytest.mark.parametrize("data", [table(code("u", "u", 0)), chain(1), chain(2)])
 def test_a_table_that_hardly_branches_still_gives_a_picture(draw, data):
     assert any(line.startswith("weight = ") for line in words(draw(data)))
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_only_the_bounded_method_has_no_product_for_a_weight(draw, name):
+    (weight,) = (line for line in words(draw(derived(name))) if line.startswith("weight = "))
+    assert ("×" in weight) == (name != "bounded")
 
 
 @pytest.mark.filterwarnings("ignore:Glyph")
@@ -96,6 +106,6 @@ def test_bad_requests_are_named(draw):
 
 
 def test_missing_matplotlib_is_explained(monkeypatch, tmp_path):
-    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    monkeypatch.setitem(sys.modules, "matplotlib.style", None)
     with pytest.raises(ProblemError, match=r"kactree\[plot\]"):
         Mechanism(allen_cahn()).draw_tree(tmp_path / "tree.svg")
