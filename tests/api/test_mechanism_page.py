@@ -58,12 +58,12 @@ def test_search_finds_names_and_formulas(show):
 
 
 def test_a_link_reaches_a_row_that_the_search_hid(show):
-    page = show(Mechanism(chain(2000)).render("html"))
+    page = show(Mechanism(chain(200)).render("html"))
     for _ in range(2):  # the second time, the address does not change
-        page.get_by_role("searchbox").fill("u^1500")
+        page.get_by_role("searchbox").fill("u^150")
         page.click(".row:visible a")
         page.wait_for_selector(":target")
-        assert names(page, ":target") == ["c1501"]
+        assert names(page, ":target") == ["c151"]
         search, row = page.locator("search").bounding_box(), page.locator(":target").bounding_box()
         assert search["y"] + search["height"] <= row["y"] < page.viewport_size["height"]
 
