@@ -14,6 +14,9 @@ from kactree.runtime.errors import BuildError, ProblemError, UnreliableWarning
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if sys.stdout is None:
+        note("error: standard output is closed")
+        return Exit.BAD_INPUT
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal without ± or Greek still gets the numbers
     try:

@@ -33,6 +33,8 @@ def solve(arguments: argparse.Namespace) -> Exit:
     problem = load_problem(arguments.file, arguments.set)
     options = places(arguments, Space(problem.dim, problem.variables, tuple(problem.parameters)))
     options |= {name: getattr(arguments, name) for name in SOLVE_OPTIONS if getattr(arguments, name) is not None}
+    if arguments.rate is not None and arguments.method != "paper":
+        raise ProblemError("--rate sets the lifetimes of the published estimator: add --method paper")
     quantities = list(dict.fromkeys(arguments.quantity))
     if quantities:
         options["quantity"] = quantities
@@ -72,6 +74,7 @@ def _executor(address: str | None) -> Iterator[Any]:
         raise ProblemError("--scheduler: the address is empty")
     distributed = require("distributed", "--scheduler", "kactree[dask]")
     try:
+        distributed.comm.get_address_host(address)  # a Client with a malformed address hangs at exit
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ProblemError(f"--scheduler: no Dask scheduler answers at {address!r}: {error}") from error

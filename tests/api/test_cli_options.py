@@ -109,6 +109,7 @@ def test_a_new_dimension_comes_together_with_its_vectors():
         ("--csv .", "it is a folder"),
         ("--plot out.txt", ".png"),
         ("--json --csv -", "standard output"),
+        ("--rate 2", "add --method paper"),
         ("--scheduler=", "empty"),
     ],
 )
