@@ -1,8 +1,10 @@
 """One quantity of a call: its targets, and the Result made of their estimates."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -12,8 +14,8 @@ from kactree._tables import mechanism_used
 from kactree.compiler.exact import data_values, exact_values
 from kactree.compiler.statement import Quantity, Statement
 from kactree.runtime.direction import check_direction
-from kactree.runtime.drive import Job
 from kactree.runtime.estimate import CONVERGED, ROUNDING, UNRELIABLE, Call, Estimate, TablesUsed
+from kactree.runtime.group import Job
 from kactree.runtime.instance import Instance
 from kactree.runtime.result import Result
 from kactree.runtime.targets import logarithmic_axes, targets_of
@@ -46,9 +48,10 @@ class Answer:
 
     def _fill(self, found: list[list[Estimate]]) -> None:
         for estimates, (points, owner, factor) in zip(found, self.maps, strict=True):
-            for row, point in enumerate(points.tolist()):
-                for column, (target, scale) in enumerate(zip(owner[row].tolist(), factor[row].tolist(), strict=True)):
-                    self.cells[point, column] = estimates[target].scaled(scale)
+            cells = np.fromiter(estimates, object, len(estimates))[owner]
+            scaled = (factor != 1) & np.array([not math.isnan(each.value) for each in estimates])[owner]
+            cells[scaled] = np.frompyfunc(Estimate.scaled, 2, 1)(cells[scaled], factor[scaled])
+            self.cells[points] = cells
         if len(self.at_data):
             values = data_values(self.statement, self.quantity, self.t[self.at_data], self.x[self.at_data])
             rows = (
@@ -59,28 +62,30 @@ class Answer:
 
     def result(self, found: list[list[Estimate]], single: bool, problem: Problem) -> Result:
         self._fill(found)
-        cells = self.cells if self.quantity.gradient else self.cells[:, 0]
-        cells = cells[0] if single else cells
+        shape = self.cells.shape[single : 1 + self.quantity.gradient]
+        # Places that the time did not reach share their estimates, which are then read once.
+        cells = self.cells.ravel()
+        _, firsts, which = np.unique(np.fromiter(map(id, cells), np.uintp), return_index=True, return_inverse=True)
+        distinct = cells[firsts].tolist()
 
-        def gather(read: Callable[[Estimate], Any], kind: type | None = None) -> Any:
-            if isinstance(cells, Estimate):
-                return read(cells)
-            if kind is not object:
-                return np.array([read(cell) for cell in cells.flat]).reshape(cells.shape)
-            return np.frompyfunc(read, 1, 1)(cells)
+        def gather(field: str, objects: bool = False) -> Any:
+            values = list(map(attrgetter(field), distinct))
+            if not shape:
+                return values[0].item() if isinstance(values[0], np.generic) else values[0]
+            return (np.fromiter(values, object) if objects else np.array(values))[which].reshape(shape)
 
         exact = exact_values(self.statement, self.quantity, self.t, self.x) if self.statement.exact else None
-        first = next((k for k in range(len(self.x)) if k not in self.at_data), 0)
+        first = min((int(points[0]) for points, _, _ in self.maps), default=0)
         return Result(
-            value=gather(lambda e: e.value),
-            error=gather(lambda e: e.error),
-            stderr=gather(lambda e: e.stderr),
-            truncation=gather(lambda e: e.truncation),
-            status=gather(lambda e: e.status),
-            reason=gather(lambda e: e.reason),
-            samples=gather(lambda e: e.samples),
-            method=gather(lambda e: e.tables.method),
-            orders=gather(lambda e: e.orders, object),
+            value=gather("value"),
+            error=gather("error"),
+            stderr=gather("stderr"),
+            truncation=gather("truncation"),
+            status=gather("status"),
+            reason=gather("reason"),
+            samples=gather("samples"),
+            method=gather("tables.method"),
+            orders=gather("orders", objects=True),
             seconds=self.call.clock.elapsed,
             seed=self.call.seed,
             quantity=self.quantity.text,

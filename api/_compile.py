@@ -1,24 +1,27 @@
 """From a problem to a solver whose module is built."""
 
 import os
-from collections.abc import Iterable
+import reprlib
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from pathlib import Path
+from typing import Any
 
+from kactree import _options
 from kactree._generated import write
 from kactree._problem import Problem
 from kactree._solver import Solver
+from kactree.compiler.statement import Quantity
 from kactree.runtime.candidates import candidates, cuts_of
 from kactree.runtime.errors import ProblemError
-from kactree.runtime.plan import LEVELS, NotApplicable
+from kactree.runtime.plan import LEVELS, Module, NotApplicable
 from kactree.runtime.targets import roots_ahead
 
 
 def compile(
-    problem: Problem,
+    problem: Problem | str | os.PathLike[str],
     depth: int | None = None,
     out: str | os.PathLike[str] | None = None,
-    quantities: Iterable[str] | None = None,
+    quantities: Any = None,
 ) -> Solver:
     """Derive the problem's mechanism, and build its sampler; both are cached.
 
@@ -28,30 +31,43 @@ def compile(
     if isinstance(problem, str | os.PathLike):
         problem = Problem.load(problem)
     if not isinstance(problem, Problem):
-        raise ProblemError(f"`problem` must be a kactree.Problem or the path of a problem file, not {problem!r}.")
-    solver = Solver(problem, depth)
-    asked = [quantities] if isinstance(quantities, str) else list(quantities or problem._statement.unknowns)
-    default = candidates(solver._instance, "auto")[0].method
-    for method in [default] if out is None else [default, "paper"]:
-        with suppress(NotApplicable):  # a solve says why, or goes on to another method
-            _prepare(solver, method, asked, levels=1 if out is None else LEVELS - 1)
-    if out is not None:
-        write(solver, Path(out))
+        raise ProblemError(
+            f"`problem` must be a kactree.Problem or the path of a problem file, not {reprlib.repr(problem)}."
+        )
+    folder, solver = _options.folder(out), Solver(problem, depth)
+    given = list(quantities) if _options.is_several(quantities) else quantities
+    asked = list(solver._parse(problem.unknowns if given is None or given == [] else given).values())
+    default, *rivals = dict.fromkeys(candidate.method for candidate in candidates(solver._instance, "auto"))
+    if folder is None:
+        for module in _derive(solver, {default: 1}, asked):
+            solver._supplier.binary(module)
+        return solver
+    # A package holds every method that "auto" may turn to, and deeper tables, so that it seldom needs SymPy.
+    modules = _derive(solver, {default: LEVELS - 1, "paper": LEVELS - 1} | dict.fromkeys(rivals, 1), asked)
+    with ThreadPoolExecutor(_options.threads(None)) as builders:
+        list(builders.map(solver._supplier.binary, modules))
+    write(solver, folder)
     return solver
 
 
-def _prepare(solver: Solver, method: str, quantities: list[str], levels: int) -> None:
-    """A package gets deeper tables too, so that it seldom needs SymPy."""
-    instance, supplier = solver._instance, solver._supplier
-    module = supplier.module(method)
-    supplier.binary(module)
-    cuts = (
-        [] if method in ("picard", "bounded") else cuts_of(instance) if method == "series" else list(module.generators)
-    )
-    for quantity in solver._parse(quantities).values():
-        components = [(axis,) for axis in range(instance.dim)] if quantity.gradient else [quantity.axes]
-        roots = roots_ahead(instance, instance.unknowns.index(quantity.unknown), components)
-        for cut in cuts if levels > 1 else cuts[:1]:
-            for level in range(levels):
-                if supplier.tables(method, cut, roots, level).closed:
-                    break
+def _derive(solver: Solver, levels: dict[str, int], quantities: list[Quantity]) -> list[Module]:
+    """The modules of those methods that take the problem. Each gets so many levels of tables."""
+    modules = []
+    for method, count in levels.items():
+        with suppress(NotApplicable):  # a solve says why, or goes on to another method
+            modules.append(solver._supplier.module(method))
+            cuts = cuts_of(solver._instance) if method == "series" else list(modules[-1].generators)
+            for cut in [] if method in ("picard", "bounded") else cuts if len(levels) > 1 else cuts[:1]:
+                for quantity in quantities:
+                    _derive_tables(solver, method, cut, quantity, count)
+    return modules
+
+
+def _derive_tables(solver: Solver, method: str, cut: str, quantity: Quantity, levels: int) -> None:
+    instance = solver._instance
+    components = [(axis,) for axis in range(instance.dim)] if quantity.gradient else [quantity.axes]
+    roots = roots_ahead(instance, instance.unknowns.index(quantity.unknown), components)
+    with suppress(NotApplicable):
+        for level in range(levels):
+            if solver._supplier.tables(method, cut, roots, level).closed:
+                break

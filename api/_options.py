@@ -2,7 +2,11 @@
 
 import numbers
 import os
+import reprlib
 import secrets
+import sys
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,17 +22,34 @@ MOST_THREADS = 1024
 
 
 def number(name: str, value: Any, zero: bool = False, infinite: bool = False) -> float:
-    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not real or not (value > 0 or (zero and value == 0)) or (value == np.inf and not infinite):
-        raise ProblemError(f"`{name}` must be a {'number, 0 or more' if zero else 'positive number'}, not {value!r}.")
-    return float(value)
+    allowed = _is_real(value) and (value > 0 or (zero and value == 0))
+    if not allowed or (value > sys.float_info.max and not infinite):
+        raise _refusal(name, "a number, 0 or more" if zero else "a positive number", value)
+    return np.inf if value > sys.float_info.max else float(value)
 
 
 def whole(name: str, value: Any, least: int, most: int) -> int:
-    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not real or not least <= value <= most or value != int(value):
-        raise ProblemError(f"`{name}` must be a whole number from {least} to {most:,}, not {value!r}.")
+    if not _is_real(value) or not least <= value <= most or value != int(value):
+        raise _refusal(name, f"a whole number from {least} to {most:,}", value)
     return int(value)
+
+
+def _is_real(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def _refusal(name: str, wanted: str, value: Any) -> ProblemError:
+    return ProblemError(f"`{name}` must be {wanted}, not {reprlib.repr(value)}.")
+
+
+def is_several(quantity: Any) -> bool:
+    return isinstance(quantity, Iterable) and not isinstance(quantity, str | bytes)
+
+
+def folder(value: Any) -> Path | None:
+    if value is not None and (not isinstance(value, str | os.PathLike) or value == ""):
+        raise _refusal("out", "the path of a folder", value)
+    return None if value is None else Path(os.path.expanduser(value))
 
 
 def depth(value: Any) -> int | None:
@@ -68,15 +89,15 @@ def threads(value: Any) -> int:
 
 
 def executor(value: Any) -> Any:
-    if value is not None and not hasattr(value, "submit"):
-        raise ProblemError(f"`executor` must be a Dask client or a concurrent.futures executor, not {value!r}.")
+    if value is not None and (not hasattr(value, "submit") or isinstance(value, type)):
+        raise _refusal("executor", "a Dask client or a concurrent.futures executor", value)
     return value
 
 
 def _array(name: str, value: Any) -> np.ndarray:
     try:
         given = np.asarray(value)
-        if given.dtype.kind not in "iufO":
+        if given.dtype.kind not in "iufO" or value is None:
             raise TypeError
         array = given.astype(float)
     except (TypeError, ValueError, OverflowError):
@@ -101,7 +122,8 @@ def places(statement: Statement, x: Any, t: Any) -> tuple[np.ndarray, np.ndarray
     times = _array("t", (statement.horizon if statement.forward else 0.0) if t is None else t)
     if times.ndim > 1 or (times.ndim == 1 and len(points) > 1 and len(times) not in (1, len(points))):
         raise ProblemError(
-            f"`t` has shape {times.shape}: give one time, one for each of the {len(points)} points, or many at one point."
+            f"`t` has shape {times.shape}: give one time, one for each of the {len(points)} points, "
+            "or many at one point."
         )
     slack = 1e-12 * statement.horizon  # as a sum of time steps leaves
     if len(outside := times[(times < -slack) | (times > statement.horizon + slack)]):

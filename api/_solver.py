@@ -1,8 +1,9 @@
 """The solver of one problem."""
 
+import os
 import warnings
 from collections.abc import Iterable, Mapping
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from kactree import _options
 from kactree._answer import Answer
 from kactree._mechanism import Mechanism
 from kactree._problem import Problem
-from kactree._supplier import Supplier
+from kactree._supplier import Stored, Supplier
 from kactree._tables import instance_of, mechanism_from
 from kactree.compiler.exact import exact_faults
 from kactree.compiler.reading import check_parameters, parse_quantity
@@ -21,23 +22,27 @@ from kactree.runtime.clock import Clock
 from kactree.runtime.drive import drive
 from kactree.runtime.errors import ExactWarning, Interrupted, ProblemError, UnreliableWarning
 from kactree.runtime.estimate import UNRELIABLE, Call, TablesUsed
+from kactree.runtime.instance import Instance
 from kactree.runtime.result import Result
 from kactree.runtime.workers import Workers
+
+PICKLE_FORMAT = 1
 
 
 class Solver:
     """Made by `kactree.compile`. It pickles, and several threads may use it at once."""
 
-    def __init__(
-        self, problem: Problem, depth: int | None = None, _stored: Mapping[str, Any] | None = None, _folder: Path | None = None
-    ) -> None:  # fmt: skip
+    def __init__(self, problem: Problem, depth: int | None = None, _stored: Stored | None = None) -> None:
         self._problem, self._depth, self._statement = problem, _options.depth(depth), problem._statement
-        self._supplier = Supplier(self._statement, True, _stored, _folder)
+        self._supplier = Supplier(self._statement, stored=_stored)
         self._instance = instance_of(self._statement, self._supplier, self._depth)
         self._quantities: dict[str, Quantity] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Solver, (self._problem, self._depth, self._supplier.answers, self._supplier.folder)
+        supplier = self._supplier
+        derived = {"key": supplier.key, "answers": dict(supplier.answers), "folder": os.fspath(supplier.folder or "")}
+        state = {"format": PICKLE_FORMAT, "problem": self._problem.to_dict(), "depth": self._depth, "derived": derived}
+        return restore, (state,)
 
     def __repr__(self) -> str:
         return f"<kactree solver of {self._statement.name}>"
@@ -60,7 +65,7 @@ class Solver:
         x: Any = 0.0,
         *,
         t: Any = None,
-        quantity: str | Iterable[str] | None = None,
+        quantity: Any = None,
         tol: float | None = None,
         rtol: float | None = None,
         samples: int | None = None,
@@ -81,43 +86,57 @@ class Solver:
         if samples is not None and (tol is not None or rtol is not None):
             raise ProblemError("Give `samples` or a tolerance, not both.")
         problem, statement, instance = self._problem, self._statement, self._instance
-        if parameters is not None and parameters != {}:
+        if parameters is not None and not (isinstance(parameters, Mapping) and not parameters):
             statement = check_parameters(statement, parameters)
             problem = problem.replace(T=statement.horizon, parameters=dict(statement.parameters) or None)
             instance = instance_of(statement, self._supplier, self._depth)
         times, points, single = _options.places(statement, x, t)
-        quantities = self._parse(quantity)
+        quantities, method = self._parse(quantity), _options.method(method)
         absolute, relative = _options.tolerances(tol, rtol)
         settings = (_options.seed(seed), relative, _options.samples(samples), _options.number("rate", rate))
 
-        def plain() -> Any:
+        @cache
+        def plain() -> Instance:
             with clock.paused():
                 return instance_of(statement, self._plain_supplier, self._depth)
 
         with Workers(clock, _options.threads(threads), _options.executor(executor)) as workers:
             call = Call(instance, clock, workers, *settings)
             answers = [Answer(statement, each, times, points, absolute, call, plain) for each in quantities.values()]
-            found, interrupted = drive([job for answer in answers for job in answer.jobs], _options.method(method))
+            found, interrupted = drive([job for answer in answers for job in answer.jobs], method)
         results = {}
-        for text, answer in zip(quantities, answers, strict=True):
-            results[text] = answer.result([found.pop(0) for _ in answer.jobs], single, problem)
-        returned = results if isinstance(quantity, list | tuple | set) else results.popitem()[1]
+        for asked, answer in zip(quantities, answers, strict=True):
+            results[asked] = answer.result([found.pop(0) for _ in answer.jobs], single, problem)
+        returned = results if _options.is_several(quantity) else results.popitem()[1]
         if interrupted:
             raise Interrupted(returned)
         _warn(statement, times, points, returned.values() if isinstance(returned, dict) else [returned])
         return returned
 
-    def _parse(self, quantity: Any) -> dict[str, Quantity]:
-        """By the text that they were asked for with."""
-        asked = list(quantity) if isinstance(quantity, list | tuple | set) else [quantity]
-        asked = [self._statement.unknowns[0]] if quantity is None else asked
+    def _parse(self, quantity: Any) -> dict[Any, Quantity]:
+        """By the text or SymPy object that they were asked for with."""
+        if quantity is None:
+            quantity = self._statement.unknowns[0]
+        asked = list(quantity) if _options.is_several(quantity) else [quantity]
         if not asked:
             raise ProblemError("`quantity` is an empty list.")
-        for each in asked:
-            if not isinstance(each, str) or each not in self._quantities:
-                parsed = parse_quantity(self._statement, each)
-                self._quantities[str(each)] = parsed
-        return {str(each): self._quantities[str(each)] for each in asked}
+        return dict(zip(asked, map(self._parse_one, asked), strict=True))
+
+    def _parse_one(self, asked: Any) -> Quantity:
+        if not isinstance(asked, str):
+            return parse_quantity(self._statement, asked)
+        if asked not in self._quantities:
+            self._quantities[asked] = parse_quantity(self._statement, asked)
+        return self._quantities[asked]
+
+
+def restore(state: dict[str, Any]) -> Solver:
+    """Pickles name this function, so it stays for all releases. They hold nothing else but plain data."""
+    if state["format"] > PICKLE_FORMAT:
+        raise ProblemError(f"This solver was pickled by a newer kactree (format {state['format']}). Upgrade kactree.")
+    derived = state["derived"]
+    stored = Stored(derived["key"], derived["answers"], Path(derived["folder"]) if derived["folder"] else None)
+    return Solver(Problem(**state["problem"]), state["depth"], stored)
 
 
 def _warn(statement: Statement, t: np.ndarray, x: np.ndarray, results: Iterable[Result]) -> None:

@@ -1,4 +1,4 @@
-"""Joins the compiler to the runtime: answers come from memory, a generated package, the cache, or SymPy, in that order."""
+"""Joins the compiler to the runtime. Answers come from memory, a generated package, the cache, or else SymPy."""
 
 import hashlib
 import json
@@ -6,12 +6,12 @@ import threading
 from collections.abc import Callable, Mapping
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import kactree.compiler
 import kactree.templates
 from kactree.compiler.statement import Statement
-from kactree.runtime import build, plan
+from kactree.runtime import build, formula, formula_text, plan
 from kactree.runtime.cache import cached_json
 from kactree.runtime.plan import Module, NotApplicable, Outline, Root, Tables
 from kactree.runtime.version import VERSION
@@ -25,19 +25,24 @@ def compiler_fingerprint() -> str:
     folders = [Path(package.__path__[0]) for package in (kactree.compiler, kactree.templates)]
     files = sorted(path for folder in folders for path in folder.iterdir() if path.is_file())
     digest = hashlib.sha256(VERSION.encode())
-    for path in [*files, Path(plan.__file__)]:
+    for path in [*files, *(Path(str(module.__file__)) for module in (formula, formula_text, plan))]:
         digest.update(path.read_bytes())
     return digest.hexdigest()
 
 
-class Supplier:
-    """`stored` holds a generated package's answers, and `folder` its binaries."""
+class Stored(NamedTuple):
+    """Answers from a generated package or a pickle. They are used only if `key` is still the supplier's."""
 
-    def __init__(
-        self, statement: Statement, logarithms: bool = True, stored: Mapping[str, Any] | None = None, folder: Path | None = None
-    ) -> None:  # fmt: skip
-        self.statement, self.logarithms, self.folder = statement, logarithms, folder
-        self.answers: dict[str, Any] = dict(stored or {})
+    key: str
+    answers: Mapping[str, Any]
+    folder: Path | None  # that holds binaries
+
+
+class Supplier:
+    def __init__(self, statement: Statement, logarithms: bool = True, stored: Stored | None = None) -> None:
+        self.statement, self.logarithms = statement, logarithms
+        self.folder = stored.folder if stored else None
+        self.answers: dict[str, Any] = dict(stored.answers) if stored and stored.key == self.key else {}
         self._records: dict[tuple, Any] = {}
         self._binaries: dict[Module, Any] = {}
 
@@ -71,7 +76,7 @@ class Supplier:
 
     def _record(self, read: Callable[[Any], Any], *question: Any) -> Any:
         if question not in self._records:
-            self._records[question] = read(self.ask(*question))
+            self._records.setdefault(question, read(self.ask(*question)))  # threads that race get the same record
         return self._records[question]
 
     def outline(self) -> Outline:

@@ -1,0 +1,31 @@
+"""A batch of samples, and its sums. They depend on nothing but the batch, so it may run anywhere, or twice."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kactree.runtime.kernel import KEPT, LARGEST, NEVER, Fault, Setting
+
+
+class Batch(NamedTuple):
+    """`jobs` has rows of target, order, first block and count."""
+
+    setting: Setting
+    seed: int
+    jobs: np.ndarray
+    places: np.ndarray
+    terms: np.ndarray
+    scales: np.ndarray
+    work: float  # expected nanoseconds
+
+
+Sums = tuple[np.ndarray, Fault | None]  # tallies by replicate and job
+
+
+def run_batch(batch: Batch, first: int, count: int, seconds: float, stop: np.ndarray = NEVER) -> Sums | None:
+    """Some of the replicates; None if time ran out."""
+    setting = batch.setting
+    scratch, tallies = setting.scratch(seconds, stop), np.zeros((count, len(batch.jobs), LARGEST + KEPT))
+    if setting.kernel.run(scratch, batch.seed, first, batch.jobs, batch.places, batch.terms, batch.scales, tallies):
+        return tallies, setting.fault(scratch)
+    return None
