@@ -61,8 +61,8 @@ class _Equation:
         """The symbol of constant terms of order 2 and up. Each takes its strongest damping, so the rest is stable."""
         symbol = np.zeros_like(self.symbols[0])
         for order in range(2, self.order + 1):
-            choose = {2: np.max, 3: np.mean, 4: np.min}[order]
-            symbol += choose(self.coefficient(0.0, modes, order)) * self.symbols[order]
+            values = self.coefficient(0.0, modes, order)
+            symbol += {2: values.max(), 3: values.mean(), 4: values.min()}[order] * self.symbols[order]
         return symbol
 
     def ill_posed(self, t: float, modes: np.ndarray) -> bool:
