@@ -12,6 +12,7 @@ import sympy
 from sympy import Add, Expr, Mul, S
 from sympy.utilities.iterables import multiset_permutations
 
+from kactree.compiler.corners import hides_corner
 from kactree.runtime.formula import Axis
 
 _remember = lru_cache(maxsize=1 << 16)
@@ -37,6 +38,10 @@ class Reduction(Expr):
         """The body under an index that nothing else uses, and that index."""
         index = f"o{next(_fresh_numbers)}"
         return rename(self.args[0], {self.args[1].name: index}), index
+
+    def _sympystr(self, printer: object) -> str:
+        """SymPy would take a class of this name for its own."""
+        return f"{self.op}{self.args}"
 
 
 class Sum(Reduction):
@@ -111,7 +116,7 @@ def depends(expr: Expr, *kinds: str) -> bool:
 
 
 def is_constant(expr: Expr) -> bool:
-    return not depends(expr, "unknown", "x", "t")
+    return not depends(expr, "unknown", "rate", "x", "t")
 
 
 @_remember
@@ -123,8 +128,15 @@ def free_indices(expr: Expr) -> frozenset[str]:
 
 
 @_remember
-def _height(expr: Expr) -> int:
-    return isinstance(expr, Reduction) + max(map(_height, expr.args), default=0)
+def height(expr: Expr) -> int:
+    """How deep the reductions nest."""
+    return isinstance(expr, Reduction) + max(map(height, expr.args), default=0)
+
+
+@_remember
+def size(expr: Expr) -> int:
+    """In nodes, with a shared part counted each time that it appears."""
+    return 1 + sum(map(size, expr.args))
 
 
 def rewrite(expr: Expr, rule: Callable[[Expr], Expr | None]) -> Expr:
@@ -166,7 +178,7 @@ def bind(kind: type[Reduction], body: Expr, index: str) -> Expr:
 
 def _closed(kind: type[Reduction], body: Expr, index: str) -> Expr:
     # Naming the index by the nesting below it makes equal sums equal expressions, and no inner sum can capture it.
-    name = f"i{_height(body) + 1}"
+    name = f"i{height(body) + 1}"
     bound = {v: variable(v.kind, v.label, tuple(name if a == index else a for a in v.axes)) for v in variables(body)}
     return kind(body.xreplace(bound), sympy.Symbol(name))
 
@@ -196,29 +208,32 @@ def _pins(expr: Expr, index: str) -> bool:
     return isinstance(base, Variable) and base.kind == "delta" and index in base.axes and bool(power.is_positive)
 
 
+@_remember
 def is_kink(node: Expr) -> bool:
-    """Whether this node itself has a corner or a jump. A root of a square is `abs` by another name."""
-    if node.is_Pow and not node.exp.is_Integer:
-        moving = [factor for factor in Mul.make_args(sympy.factor_terms(node.base)) if not is_constant(factor)]
-        return any(f.is_Pow and f.exp.is_even and f.exp.is_positive for f in moving)
-    return isinstance(node, Kink | Largest | Smallest) and not is_constant(node)
+    """Whether this node itself has a corner or a jump."""
+    return not is_constant(node) and (isinstance(node, Kink | Largest | Smallest) or hides_corner(node))
 
 
-def kinks(expr: Expr) -> list[Expr]:
-    return [node for node in sympy.preorder_traversal(expr) if is_kink(node)]
+@_remember
+def kinks(expr: Expr) -> tuple[Expr, ...]:
+    inside = (kink for arg in expr.args for kink in kinks(arg))
+    return tuple(dict.fromkeys([expr, *inside] if is_kink(expr) else inside))
 
 
 def _derive(expr: Expr, slope: Callable[[Variable], Expr]) -> Expr:
+    slope = cache(slope)
+
     @cache
     def visit(node: Expr) -> Expr:
         if isinstance(node, Variable):
             return slope(node)
-        if is_constant(node) and not depends(node, "rate"):
+        if all(slope(v) is S.Zero for v in variables(node)):
             return S.Zero
         if node.is_Add:
             return Add(*map(visit, node.args))
         if node.is_Mul:
-            return Add(*(Mul(*node.args[:k], visit(arg), *node.args[k + 1 :]) for k, arg in enumerate(node.args)))
+            moving = [(k, visit(arg)) for k, arg in enumerate(node.args) if visit(arg) != 0]
+            return Add(*(Mul(*node.args[:k], inner, *node.args[k + 1 :]) for k, inner in moving))
         if isinstance(node, Reduction):
             body, index = node.opened()
             inner = [visit(body)]

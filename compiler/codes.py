@@ -3,10 +3,8 @@
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from functools import cache
-from itertools import islice
 from typing import NamedTuple
 
-import sympy
 from sympy import Expr, Mul, S
 
 from kactree.compiler import algebra
@@ -18,6 +16,8 @@ from kactree.runtime.plan import NotApplicable
 UNKNOWN, PART, WEIGHT, CONSTANT = range(4)  # kinds of code; the last two are factors of a branch's coefficient
 COORDINATE, TIME = -1, -2  # kinds of atom; from 0, an unknown's position
 LARGEST_FORMULA = 150  # nodes: past this a partial derivative is taken to be non-zero, and is not written out
+MOST_EFFORT = 150_000  # nodes differentiated, a few seconds' worth: past this the same holds for all but slight ones
+SLIGHT_EFFORT, EFFORT_OF_SUM = 30, 5  # each level of sums multiplies the effort by about this
 
 Atom = tuple[int, tuple[int, ...]]  # an argument of F: its kind, and its axes
 Number = int | Fraction
@@ -76,6 +76,7 @@ class Partials:
         self.form = form
         self.bases = functions
         self.constants: list[Expr] = []  # with slots 0 and 1 for indices
+        self._effort = 0
         self.formula = cache(self._formula)
         self.factor = cache(self._factor)
         self._vanishes = cache(self._find_whether_zero)
@@ -125,9 +126,11 @@ class Partials:
         parent = self.formula(base, atoms[:-1])
         if parent is None:
             return None
-        too_large = next(islice(sympy.preorder_traversal(parent), LARGEST_FORMULA, None), None) is not None
+        effort = algebra.size(parent) * EFFORT_OF_SUM ** algebra.height(parent)
+        too_large = algebra.size(parent) > LARGEST_FORMULA or (self._effort > MOST_EFFORT and effort > SLIGHT_EFFORT)
         if too_large and len(atoms) > 1 and not algebra.kinks(parent):
             return None
+        self._effort += effort
         try:
             return algebra.partial(parent, self.variable_of(atoms[-1]))
         except NotSmooth as kink:

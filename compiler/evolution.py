@@ -5,14 +5,19 @@ from typing import NamedTuple
 
 import sympy
 from sympy import Add, Expr, Mul, S
+from sympy.polys.matrices import DomainMatrix
+from sympy.utilities.iterables import connected_components
 
 from kactree.compiler import algebra
 from kactree.compiler.algebra import NotSmooth, Sum, Variable, bind, depends, partial, rewrite, variable
+from kactree.compiler.polynomials import multiplied_out
 from kactree.compiler.statement import Statement
 from kactree.compiler.symbolic import to_formula, to_sympy
 from kactree.runtime.errors import ProblemError
 from kactree.runtime.formula import Axis
 from kactree.runtime.formula_text import to_text
+
+MOST_COUPLED_RATES = 4  # through coefficients that are not numbers: the inverse's formulas grow as a factorial
 
 
 @dataclass(frozen=True)
@@ -85,7 +90,7 @@ def linear_terms(expr: Expr) -> tuple[dict[Variable, Expr], list[Term]]:
 def _constant_if_it_is(expr: Expr) -> Expr:
     if algebra.is_constant(expr):
         return expr
-    for simpler in (sympy.expand_mul, sympy.factor_terms):
+    for simpler in (multiplied_out, sympy.factor_terms):
         if algebra.is_constant(found := simpler(expr)):
             return found
     return expr
@@ -130,10 +135,35 @@ def _solve_for_rates(equations: list[Expr], unknowns: tuple[str, ...]) -> list[E
         linear = not any(depends(entry, "rate") for entry in matrix)
     except NotSmooth:
         linear = False
-    if not linear or any(depends(kink, "rate") for equation in equations for kink in equation.find(algebra.Kink)):
+    if not linear:
         raise ProblemError(f"The equation must be linear in {names}.")
-    if sympy.expand(matrix.det(method="berkowitz")) == 0:
-        raise ProblemError(f"The equation cannot be solved for {names}: the time derivatives cancel.")
     rest = [rewrite(equation, dict.fromkeys(rates, S.Zero).get) for equation in equations]
-    inverse = matrix.inv(method="LU")
-    return [-Add(*(entry * part for entry, part in zip(inverse.row(k), rest, strict=True))) for k in range(len(rates))]
+    count, solved = len(rates), {}
+    links = [(row, count + column) for row, column in matrix.todok()]
+    for group in connected_components((list(range(2 * count)), links)):
+        rows, columns = [k for k in group if k < count], [k - count for k in group if k >= count]
+        inverse = _inverse(matrix.extract(rows, columns))
+        if inverse is None:
+            raise ProblemError(f"The equation cannot be solved for {names}: the time derivatives cancel.")
+        for k, column in enumerate(columns):
+            solved[column] = -Add(*(entry * rest[row] for entry, row in zip(inverse.row(k), rows, strict=True)))
+    return [solved[k] for k in range(count)]
+
+
+def _inverse(matrix: sympy.Matrix) -> sympy.Matrix | None:
+    """It divides by the determinant alone: a pivot could vanish where the matrix is regular."""
+    if not matrix.is_square:
+        return None
+    if all(entry.is_Rational for entry in matrix):
+        exact = DomainMatrix.from_Matrix(matrix).to_field()
+        return exact.inv().to_Matrix() if exact.det() else None
+    if matrix.rows > MOST_COUPLED_RATES:
+        raise ProblemError(
+            f"The time derivatives of more than {MOST_COUPLED_RATES} unknowns are coupled through coefficients that "
+            "are not numbers. Write each equation with one time derivative."
+        )
+    held = {entry: sympy.Dummy() for entry in matrix if not entry.is_Rational}
+    back = {stand_in: entry for entry, stand_in in held.items()}
+    skeleton = matrix.applyfunc(lambda entry: held.get(entry, entry))
+    determinant = skeleton.det(method="berkowitz").xreplace(back)
+    return skeleton.adjugate().xreplace(back) / determinant if multiplied_out(determinant) != 0 else None

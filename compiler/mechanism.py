@@ -8,7 +8,7 @@ from math import comb, prod
 from typing import NamedTuple
 
 from kactree.compiler.codes import CONSTANT, PART, UNKNOWN, Code, Number, Partials, canonical
-from kactree.compiler.rule import Rule
+from kactree.compiler.rule import Rule, TooLarge
 
 LARGEST_JET = 2048  # Taylor coefficients at a leaf: the cost of a product grows as their square
 MOST_JET_AXES = 16  # what jets.h holds
@@ -46,17 +46,13 @@ class Tables:
     sheds: bool
 
 
-class TooLarge(Exception):
-    """The next generation does not fit."""
-
-
 def jet_orders(code: Code) -> list[int]:
     return [] if code.kind == CONSTANT else [*Counter(code.axes).values(), *Counter(code.atoms).values()]
 
 
 def tabulate(partials: Partials, roots: list[Code], depth: int, most_branches: int, sheds: bool = False) -> Tables:
     """Go to `depth`, or as far as whole generations fit. `sheds` is for data that cannot be differentiated."""
-    rule = Rule(partials)
+    rule = Rule(partials, most_branches)
     rows = [Row(code, 0) for code in roots]
     places = {code: k for k, code in enumerate(roots)}
     children: dict[int, Child] = {}

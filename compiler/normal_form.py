@@ -1,5 +1,6 @@
 """The split of each rate into a generator L, which is sampled exactly, and F, which goes through the mechanism."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import sympy
@@ -8,6 +9,7 @@ from sympy import Add, Expr, Mul, S
 from kactree.compiler import algebra
 from kactree.compiler.algebra import Variable, depends, free_indices, is_constant, variable
 from kactree.compiler.evolution import Evolution, linear_terms, summed
+from kactree.compiler.polynomials import ingredients, multiplied_out, term_count
 from kactree.runtime.formula import Axis
 from kactree.runtime.plan import FROZEN_DIFFUSION, FROZEN_DRIFT, NotApplicable
 
@@ -64,7 +66,7 @@ def remainders(problem: Evolution, generators: tuple[Generator, ...]) -> tuple[E
         for axes, coefficient in generators[k % len(generators)].items():
             core = variable("unknown", name, axes)
             linear[core] = linear.get(core, S.Zero) - coefficient
-            if sympy.expand(linear[core]) == 0:
+            if multiplied_out(linear[core]) == 0:
                 del linear[core]
         found.append(Add(*(summed(c, core) for core, c in linear.items()), *(term.closed() for term in others)))
     return tuple(found)
@@ -128,24 +130,19 @@ def monomials(remainder: Expr) -> tuple[tuple[Expr, ...], ...] | None:
         return None if node.is_Add or node.is_Mul or node.is_Pow else node
 
     skeleton = algebra.rewrite(remainder, hold)
-    if not _is_small_polynomial(skeleton):
+    if term_count(skeleton) > MOST_MONOMIALS or not all(part.is_Symbol for part in ingredients(skeleton)):
         return None
+    coefficients: dict[tuple[int, ...], list[Expr]] = defaultdict(list)
+    for term in Add.make_args(multiplied_out(skeleton)):
+        coefficient, core = term.as_independent(*atoms, as_Add=False)
+        powers = core.as_powers_dict()
+        coefficients[tuple(int(powers[atom]) for atom in atoms)].append(coefficient)
     back = {stand_in: expr for expr, stand_in in held.items()}
     return tuple(
-        (coefficient.xreplace(back), *(atom for atom, power in zip(atoms, powers, strict=True) for _ in range(power)))
-        for powers, coefficient in sympy.Poly(skeleton, *atoms).as_dict().items()
+        (Add(*parts).xreplace(back), *(atom for atom, power in zip(atoms, powers, strict=True) for _ in range(power)))
+        for powers, parts in sorted(coefficients.items())
+        if parts != [0]
     )
-
-
-def _is_small_polynomial(skeleton: Expr) -> bool:
-    def size(node: Expr) -> float:
-        if node.is_Add or node.is_Mul:
-            return (sum if node.is_Add else sympy.prod)([size(arg) for arg in node.args])
-        if node.is_Pow and node.exp.is_Integer and 0 < node.exp <= 12:
-            return size(node.base) ** int(node.exp)
-        return 1 if node.is_Atom else float("inf")
-
-    return size(skeleton) <= MOST_MONOMIALS
 
 
 def normal_form(problem: Evolution, cut: str, generator: str) -> NormalForm:
@@ -165,7 +162,9 @@ def normal_form(problem: Evolution, cut: str, generator: str) -> NormalForm:
         expanded = [monomials(expr) for expr in rest]
         if None in expanded:
             raise NotApplicable("F is not a polynomial in u and single derivatives")
-        generators, rest, summands = _absorb_growth(problem, generators, rest, [m or () for m in expanded])
+        summands = tuple(products or () for products in expanded)
+        if generator != "drift":  # there factors without u are codes too, and growth in L would act on them
+            generators, rest, summands = _absorb_growth(problem, generators, rest, summands)
     elif generator == "drift":
         summands = tuple(((expr,),) if expr != 0 else () for expr in rest)
     else:
@@ -175,7 +174,7 @@ def normal_form(problem: Evolution, cut: str, generator: str) -> NormalForm:
 
 
 def _absorb_growth(
-    problem: Evolution, generators: tuple[Generator, ...], rest: tuple[Expr, ...], summands: list
+    problem: Evolution, generators: tuple[Generator, ...], rest: tuple[Expr, ...], summands: tuple
 ) -> tuple[tuple[Generator, ...], tuple[Expr, ...], tuple]:
     """Move into L the term c*u that shows only once F is multiplied out, as in u*(1 - u)."""
     rows = []

@@ -14,6 +14,8 @@ from kactree.compiler.normal_form import NormalForm, apply
 from kactree.compiler.symbolic import index_name, to_formula
 from kactree.runtime.formula_text import latex_name, to_latex, to_text
 
+LARGEST_SHOWN = 600  # nodes, some twenty lines: a longer derivative of F goes by its name
+
 
 class Words(NamedTuple):
     text: str
@@ -109,8 +111,12 @@ class Printer:
             latex = f"D_{{{' '.join(map(latex_name, axes))}}} {latex}"
         return Words(text, latex.replace("′", "'"))
 
-    def formula(self, code: Code) -> Words:
+    def _shown(self, code: Code) -> Expr | None:
         known = None if code.kind == UNKNOWN else self.partials.formula(code.base, code.atoms)
+        return None if known is not None and code.atoms and algebra.size(known) > LARGEST_SHOWN else known
+
+    def formula(self, code: Code) -> Words:
+        known = self._shown(code)
         if known is None:
             return self.name(code)
         said = self._say(known, len(code.slots()))
@@ -123,9 +129,7 @@ class Printer:
     def factor(self, child: Child) -> Expr:
         """A constant or a weight, in the parent's slots."""
         code = self.tables.rows[child.row].code
-        known = self.partials.constants[code.base] if code.kind == CONSTANT else None
-        if code.kind == WEIGHT:
-            known = self.partials.formula(code.base, code.atoms)
+        known = self.partials.constants[code.base] if code.kind == CONSTANT else self._shown(code)
         if known is None:
             return algebra.variable("parameter", self.name(self.code_of(child)).text)
         return algebra.rename(known, {slot(k): axis for k, axis in enumerate(child.slots)})

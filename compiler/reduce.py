@@ -1,15 +1,16 @@
 """Changes of coordinates that make a problem cheaper: logarithms, and the few linear forms that it depends on."""
 
+from collections import Counter
 from dataclasses import replace
 from functools import reduce
-from itertools import product
 
 import sympy
 from sympy import Add, Expr, Mul, S
 
 from kactree.compiler import algebra
 from kactree.compiler.algebra import Sum, Variable, bind, coordinate, depends, rename, rewrite, total, variable
-from kactree.compiler.evolution import Evolution, linear_terms
+from kactree.compiler.evolution import Evolution, linear_terms, summed
+from kactree.compiler.polynomials import multiplied_out
 from kactree.runtime.formula import Axis
 
 MOST_FORMS = 3  # with more, the mixed derivatives outnumber the codes that abstract indices need
@@ -39,8 +40,14 @@ def in_logarithms(problem: Evolution) -> Evolution:
         return _undo_exponentials(rewrite(expr, change))
 
     names = problem.variables and tuple(f"log{n}" if changed(k) else n for k, n in enumerate(problem.variables))
-    rates, data = tuple(map(convert, problem.rates)), tuple(map(convert, problem.data))
+    rates, data = tuple(_collected(convert(rate)) for rate in problem.rates), tuple(map(convert, problem.data))
     return replace(problem, rates=rates, data=data, variables=names, logarithmic=axes)
+
+
+def _collected(rate: Expr) -> Expr:
+    """With each linear term by itself, exp(y) meets the exp(-y) that a sum inside holds."""
+    linear, others = linear_terms(rate)
+    return Add(*(summed(coefficient, core) for core, coefficient in linear.items()), *(t.closed() for t in others))
 
 
 def _geometric_axes(problem: Evolution) -> tuple[Axis, ...]:
@@ -107,19 +114,13 @@ def in_linear_forms(problem: Evolution) -> Evolution:
         if isinstance(node, Variable) and node.kind == "form":
             return coordinate(node.axes[0])
         if isinstance(node, Variable) and node.kind == "unknown":
-            return Add(
-                *(
-                    variable("unknown", node.label, choice)
-                    * Mul(*(rename(forms[k], {"i": axis}) for k, axis in zip(choice, node.axes, strict=True)))
-                    for choice in product(range(len(forms)), repeat=len(node.axes))
-                )
-            )
+            return _along_forms(node, forms)
         if isinstance(node, Sum):
             body, index = node.opened()
             body = rewrite(body, change)
             # Multiplied out, a polynomial leaves only sums of parameters, which cost nothing at a leaf.
             if body.is_polynomial(*algebra.of_kind(body, "unknown")):
-                body = sympy.expand(body, power_exp=False, power_base=False, log=False)
+                body = multiplied_out(body)
             return bind(Sum, body, index)
         return None
 
@@ -127,6 +128,18 @@ def in_linear_forms(problem: Evolution) -> Evolution:
     count = len(problem.unknowns)
     names = ("y",) if len(forms) == 1 else ("p", "q", "r")[: len(forms)]
     return replace(problem, rates=changed[:count], data=changed[count:], variables=names, forms=tuple(forms))
+
+
+def _along_forms(derivative: Variable, forms: list[Expr]) -> Expr:
+    """The chain rule. Equal terms are gathered at each step, since the choices of forms grow as a power."""
+    ways: Counter[tuple[tuple[int, ...], Expr]] = Counter({((), S.One): 1})
+    for axis in derivative.axes:
+        weights = [rename(form, {"i": axis}) for form in forms]
+        before, ways = ways, Counter()
+        for (axes, factor), count in before.items():
+            for k, weight in enumerate(weights):
+                ways[tuple(sorted((*axes, k))), factor * weight] += count
+    return Add(*(Mul(n, factor, variable("unknown", derivative.label, axes)) for (axes, factor), n in ways.items()))
 
 
 def restartable(problem: Evolution) -> Evolution:

@@ -23,12 +23,18 @@ from kactree.runtime.formula import Axis
 # slot runs over the coordinates that no fixed axis and no earlier slot has taken.
 Polynomial = dict[tuple[int, tuple[int, ...]], Number]
 MOST_FIXED_AXES = 4  # components named in the data alone get branches of their own, unless there are many
+SLACK = 8  # terms that may be listed for each branch allowed, since many merge or cancel
+
+
+class TooLarge(Exception):
+    """The next generation does not fit."""
 
 
 class Rule:
     """`used`, throughout, is the number of slots already taken."""
 
-    def __init__(self, partials: Partials) -> None:
+    def __init__(self, partials: Partials, most_branches: int) -> None:
+        self.most_terms = SLACK * most_branches
         self.partials = partials
         self.form = partials.form
         self.fixed = fixed_axes(partials.form.problem)
@@ -38,6 +44,8 @@ class Rule:
         self._atoms = cache(self._find_atoms)
         self._slope = cache(self._find_slope)
         self._entries = cache(self._find_entries)
+        self._role = cache(self._find_role)
+        self._moved = cache(self._move)
 
     def _number(self, code: Code) -> int:
         self.codes.append(code)
@@ -48,7 +56,8 @@ class Rule:
 
     def _branches(self, code: Code, used: int) -> Polynomial:
         if code.axes:
-            return self._derive(self.branches(code._replace(axes=code.axes[:-1]), used), code.axes[-1], used)
+            lower = self.branches(code._replace(axes=code.axes[:-1]), used)
+            return self._gathered(self._derive(lower, code.axes[-1], used), used)
         if code.kind == UNKNOWN:
             products = []
             for summand in self.form.summands[code.base]:
@@ -57,12 +66,36 @@ class Rule:
                     term = _times(term, self._of(self.partials.of_expression(expr)))
                 products.append(term)
             return _sum(products)
-        found = []
+        return self._gathered(self._chain_rule(code, used), used)
+
+    def _chain_rule(self, code: Code, used: int) -> Iterator[Polynomial]:
         for atom, opened, once in self._partials(code, used):
-            found.append(_times(once, self._motion(atom, used + opened)))
+            yield _times(once, self._motion(atom, used + opened))
             if atom[0] != TIME and any(len(axes) == 2 for axes in self.form.generators[0]):
-                found.extend(self._curvature(code, atom, opened, used))
-        return _sum(found)
+                yield from self._curvature(code, atom, opened, used)
+
+    def _gathered(self, polynomials: Iterable[Polynomial], used: int) -> Polynomial:
+        """The sum. Opened slots run over the same coordinates, so terms that differ only in their order are one."""
+        found: Polynomial = defaultdict(int)
+        for polynomial in polynomials:
+            for (opened, codes), coefficient in polynomial.items():
+                found[opened, self._in_order(codes, used, opened) if opened > 1 else codes] += coefficient
+            if len(found) > self.most_terms:
+                raise TooLarge
+        return {key: coefficient for key, coefficient in found.items() if coefficient}
+
+    def _in_order(self, codes: tuple[int, ...], used: int, opened: int) -> tuple[int, ...]:
+        fresh = [slot(used + k) for k in range(opened)]
+        order = sorted(fresh, key=lambda axis: sorted(self._role(number, axis, used) for number in codes))
+        return codes if order == fresh else tuple(sorted(self._moved(number, tuple(order), used) for number in codes))
+
+    def _find_role(self, number: int, axis: int, used: int) -> Code:
+        """The code as one opened slot sees it: the other opened slots all look alike."""
+        code = self.codes[number]
+        return code.renamed({other: slot(used + (other != axis)) for other in code.slots() if other <= slot(used)})
+
+    def _move(self, number: int, order: tuple[int, ...], used: int) -> int:
+        return self.number(self.codes[number].renamed({axis: slot(used + k) for k, axis in enumerate(order)}))
 
     def _partials(self, code: Code, used: int) -> Iterator[tuple[Atom, int, Polynomial]]:
         """Each atom that the code depends on, the slots that it opens, and the partial derivative by it."""
@@ -94,14 +127,14 @@ class Rule:
             return self._of((1, (Code(UNKNOWN, kind, (), tuple(sorted((*axes, axis)))),)))
         return {(0, ()): 1} if atom == (COORDINATE, (axis,)) else {}
 
-    def _derive(self, polynomial: Polynomial, axis: int, used: int) -> Polynomial:
-        found: Polynomial = defaultdict(int)
+    def _derive(self, polynomial: Polynomial, axis: int, used: int) -> Iterator[Polynomial]:
         for (opened, codes), coefficient in polynomial.items():
             for position, number in enumerate(codes):
                 others = codes[:position] + codes[position + 1 :]
-                for (more, slope), scale in self._slope(number, axis, used + opened).items():
-                    found[opened + more, tuple(sorted(others + slope))] += coefficient * scale
-        return {key: coefficient for key, coefficient in found.items() if coefficient}
+                yield {
+                    (opened + more, tuple(sorted(others + slope))): coefficient * scale
+                    for (more, slope), scale in self._slope(number, axis, used + opened).items()
+                }
 
     def _find_slope(self, number: int, axis: int, used: int) -> Polynomial:
         code = self.codes[number]
