@@ -37,7 +37,6 @@ def find_bounds(instance: Instance, places: np.ndarray) -> Bounds:
 
 class Bounded(Sampler):
     name = "bounded"
-    first_blocks = 4
 
     def __init__(self, call: Call, targets: Targets) -> None:
         self.bounds = call.instance.keep(

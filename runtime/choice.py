@@ -76,10 +76,13 @@ class Choice:
 
     def estimates(self, stopped: str) -> list[Estimate]:
         found: list[list[Estimate]] = [[] for _ in range(len(self.targets))]
+        final: dict[int, Estimate] = {}
         for members, run in self.runs:
             for own, target in enumerate(members.tolist()):
                 found[target].append(run.estimate(own, stopped))
-        return [self._best(rivals, stopped) for rivals in found]
+                if run.hopeless[own]:
+                    final[target] = found[target][-1]
+        return [final.get(target) or self._best(rivals, stopped) for target, rivals in enumerate(found)]
 
     def _best(self, rivals: list[Estimate], stopped: str) -> Estimate:
         if not rivals:

@@ -87,7 +87,7 @@ class _Evaluation:
         if x is not None:
             x = np.asarray(x, dtype=np.float64)
             shapes.append(x.shape[:-1])
-            self.x = x.reshape(-1, dim).T
+            self.x = np.atleast_2d(x).T
         self.points: tuple[int, ...] = max(shapes, key=lambda shape: (len(shape), shape != (1,)), default=())
 
     def value(self, node: Formula, levels: dict[str, int], depth: int) -> Any:

@@ -19,7 +19,9 @@ from kactree.runtime.truncation import blows_up, keeps_growing, short_series_bou
 MOST_ORDERS = 24  # beyond this, rounding has overtaken the terms
 LEVELS = 2  # the largest tables take longer to derive than a sampled series does to run
 NUDGE = 3e-15  # the point is moved by this much of its size, to show what rounding does to the leaves
-LEAST_RATIO = 0.4  # a Taylor series in time is often asymptotic, with ratios that creep up
+LEAST_RATIO = 0.125  # lower than for sampled terms, as each cut is checked against the terms that follow it
+QUIET = 1e-9  # of the first two orders' sizes: an order that is lost in rounding this small is zero
+SPARE_WIDTH = 16.0  # the error is put at up to this many times its estimate, where the tolerance has room
 
 
 class Expansion:
@@ -98,7 +100,8 @@ class ExactRun:
         """Gives the targets that deeper tables might help."""
         mean, noise, size = self._terms(chosen)
         known = np.isfinite(mean + noise).cumprod(axis=1).astype(bool)
-        tail = truncation(mean, noise, size, np.abs(mean) <= 2 * noise, known, LEAST_RATIO)
+        quiet = (np.abs(mean) <= 2 * noise) & (noise <= QUIET * size[:, :2].sum(axis=1, keepdims=True))
+        tail = truncation(mean, noise, size, quiet, known, LEAST_RATIO)
         errors = np.nan_to_num(tail.bound + WIDTH * np.cumsum(noise, axis=1), nan=np.inf, posinf=np.inf)
         top = mean.shape[1] - 1
         growing = keeps_growing(tail.ratio, np.full(len(chosen), top))
@@ -127,8 +130,8 @@ class ExactRun:
         if error > self._goal(target, value) and instance.depth is None:
             better, spread = resummed(mean, noise)
             found = replace(found, value=better, truncation=spread) if spread < error else found
-        if found.error <= self._goal(target, found.value):
-            return found
+        if found.error <= (goal := self._goal(target, found.value)):
+            return replace(found, truncation=max(found.error, min(SPARE_WIDTH * found.error, goal / 2)))
         shallow = reasons.too_shallow(top, top == instance.depth)
         if not np.isfinite(found.error):
             return found.doubted(reasons.diverges(left, ratio) if ratio > 0 else shallow)
@@ -137,16 +140,19 @@ class ExactRun:
     def _goal(self, target: int, value: float) -> float:
         return max(self.targets.tol[target], self.call.rtol * abs(value) if np.isfinite(value) else 0)
 
+    def _blind_spot(self, target: int, error: float) -> str:
+        instance, setting, place = self.call.instance, self.expansion.setting, self.targets.places[target]
+        hidden = reach.blind_spot(instance, setting, self.targets, target, error)
+        return hidden or reach.missed_pulse(instance, setting, place, error)
+
     def _confirm(self, target: int) -> None:
         found = self._estimates[target]
         if np.isfinite(found.error):
-            # The guard is coarse, so it is asked only of a share of the tolerance, and the error never claims less.
+            # The guard is coarse, so where it doubts a small error, a share of the tolerance is claimed instead.
             least = max(found.error, self._goal(target, found.value) / 4)
-            reason = reach.blind_spot(self.call.instance, self.expansion.setting, self.targets, target, least)
-            if reason:
-                found = found.doubted(reason)
-            elif reach.blind_spot(self.call.instance, self.expansion.setting, self.targets, target, found.error):
-                found = replace(found, truncation=least)
+            if self._blind_spot(target, found.error):
+                reason = self._blind_spot(target, least)
+                found = found.doubted(reason) if reason else replace(found, truncation=least)
         self._estimates[target] = found
         self.converged[target], self.forecast[target] = found.status == CONVERGED, np.inf
 

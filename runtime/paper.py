@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from kactree.runtime import reasons
 from kactree.runtime.depths import Depths
 from kactree.runtime.estimate import Call, TablesUsed
 from kactree.runtime.kernel import COUNT, FLAGGED, MARKED_SIZES, MARKED_SUM, REPLICATES, setting_of
@@ -17,7 +18,7 @@ OFTEN_CUT = 0.01  # with more trees cut than this, cancellation among the deepes
 
 class Paper(Sampler):
     name = "paper"
-    first_blocks = 256
+    plain_orders = 0
 
     def __init__(self, call: Call, targets: Targets) -> None:
         super().__init__(call, targets)
@@ -33,6 +34,12 @@ class Paper(Sampler):
     def _chance_of_cut(self) -> float:
         """The expected number of lines that branch more often than the tables allow, with two children a branching."""
         return float(np.prod(2 * self.lifetimes / np.arange(1, self.depths.orders + 2)))
+
+    def first_blocks(self, order: int) -> int:
+        return 256
+
+    def heavy_tails(self, index: float, order: int) -> str:
+        return reasons.heavy_tails(index, "Try a higher rate, a shorter horizon, or the default method.")
 
     def guess_cost(self, orders: np.ndarray, below: np.ndarray) -> np.ndarray:
         return super().guess_cost(orders, below) * np.exp(min(2 * self.lifetimes, 30))

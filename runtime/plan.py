@@ -1,6 +1,7 @@
 """What the compiler tells the runtime. Every record is plain data, so that it can be stored and read without SymPy."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -64,6 +65,11 @@ class Outline:
     def order(self) -> int:
         """Of the highest derivative in F."""
         return max((len(axes) for _, axes in self.atoms), default=0)
+
+    @cached_property
+    def explicit(self) -> frozenset[str]:
+        """Which of "t" and "x" F holds outright."""
+        return frozenset({"t", "x"} & {node.op for formula in self.remainders for node in formula.walk()})
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Outline":

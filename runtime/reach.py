@@ -5,22 +5,17 @@ may yet carry in a sharp feature from farther off. So the data is scanned along 
 that is far stronger than any nearby, and the linearised equation says whether that detail can arrive in time.
 """
 
-from math import comb
-
 import numpy as np
 
+from kactree.runtime.detail import MARGIN, STRIDES, hidden_detail
 from kactree.runtime.instance import Instance
 from kactree.runtime.kernel import Setting
 from kactree.runtime.targets import Targets
 
 SIDE, COARSE_SIDE = 1024, 16  # points on each side of a scan for detail, and of one for the coefficients
-DIFFERENCE = np.array([(-1) ** k * comb(12, k) for k in range(13)]) / 2**12  # passes the grid's top frequency alone
-STRIDES = (1, 2, 4, 8, 16, 32, 64)
-HIDDEN = 1e3  # detail this much stronger than the nearby detail of its scale leaves no trace in the first orders
 COVERED = 3.5  # standard deviations within which the paths see the data
 REACHES = {1: 2.0, 2: 10.0}  # how far a term of this order acts, in its own lengths; higher ones have long tails
 LONG_REACH = 40.0
-SAFETY = 16.0  # a difference passes a part of a feature's height, and the error should be well above the influence
 MOST_AXES = 6  # of a long vector, only some are scanned
 
 
@@ -36,6 +31,24 @@ def blind_spot(instance: Instance, setting: Setting, targets: Targets, target: i
         with np.errstate(all="ignore"):
             if reason := _Line(instance, setting, place, axis, targets.unknown).objection(error, order):
                 return reason
+    return ""
+
+
+def missed_pulse(instance: Instance, setting: Setting, place: np.ndarray, error: float) -> str:
+    """The same for a series that never samples the time: F is scanned along the one path, with the data held."""
+    if not instance.outline.explicit or not np.isfinite(place).all():
+        return ""
+    steps = np.arange(-(MARGIN + 1) * STRIDES[-1], 2 * SIDE + MARGIN * STRIDES[0] + 1)
+    left = place[0] * steps / (2 * SIDE)
+    places = np.column_stack([left, place[1:] + np.outer(place[0] - left, setting.gaussians[0].drift)])
+    count = len(instance.unknowns)
+    for base in range(count, 2 * count):
+        signal = setting.evaluate(base, places, np.inf)
+        with np.errstate(all="ignore"):
+            for _, hidden, height in hidden_detail(signal, np.abs(steps), 0):
+                if (height * place[0] * (steps[hidden] > 0)).max() > error:
+                    t = instance.origin + instance.direction * left[hidden[height.argmax()]]
+                    return f"F has a sharp feature near t = {t:.3g}, which a Taylor series in time cannot see."
     return ""
 
 
@@ -91,7 +104,7 @@ class _Line:
         offsets, count = np.linspace(-radius, radius, 2 * SIDE + 1), len(self.instance.unknowns)
         places = self._places(offsets)
         signals = [self.setting.evaluate(base, places, np.inf) for base in range(count)]
-        if any(node.op == "x" for formula in self.instance.outline.remainders for node in formula.walk()):
+        if "x" in self.instance.outline.explicit:
             signals += [self.left * self.setting.evaluate(count + k, places, np.inf) for k in range(count)]
         # Where the data ends, it is steep by nature: stay half-way from there.
         ends = offsets[~np.isfinite(signals).all(axis=0)]
@@ -103,17 +116,14 @@ class _Line:
             return "Characteristics from afar cross at this point: a shock or a steep front has reached it. Try a shorter horizon."
         largest = {order: _outward(np.maximum, np.abs(c)) for order, c in coefficients.items()}
         damping = np.maximum(_outward(np.minimum, coefficients[2]), 0)
-        for stride in STRIDES:
-            spacing = stride * radius / SIDE
-            for signal in signals:
-                detail = _detail(np.where(inside, signal, np.nan), stride)
-                nearby = np.fmax.reduce(detail[np.abs(offsets) <= max(COVERED * self.width, 1.01 * spacing)])
-                hidden = np.flatnonzero(detail > HIDDEN * nearby)
-                if not len(hidden):
-                    continue
+        step, distance = radius / SIDE, np.abs(np.arange(-SIDE, SIDE + 1))
+        for signal in signals:
+            for stride, hidden, height in hidden_detail(
+                np.where(inside, signal, np.nan), distance, COVERED * self.width / step
+            ):
                 on_the_way = {order: c[hidden] for order, c in largest.items()}
-                arrives = self._arrival(np.abs(offsets[hidden]), spacing, on_the_way, damping[hidden])
-                influence = SAFETY * detail[hidden] * arrives * (np.pi / spacing) ** derivative
+                arrives = self._arrival(np.abs(offsets[hidden]), stride * step, on_the_way, damping[hidden])
+                influence = height * arrives * (np.pi / (stride * step)) ** derivative
                 if influence.max() > error:
                     return (
                         f"The data has a sharp feature about {abs(offsets[hidden][influence.argmax()]):.2g} away, which "
@@ -146,11 +156,3 @@ class _Line:
 def _outward(fold: np.ufunc, values: np.ndarray) -> np.ndarray:
     """The extreme of the values between the centre and each point."""
     return np.concatenate([fold.accumulate(values[SIDE::-1])[:0:-1], fold.accumulate(values[SIDE:])])
-
-
-def _detail(signal: np.ndarray, stride: int) -> np.ndarray:
-    """The amplitude of what varies on this scale, rounding aside; NaN where that is not known."""
-    margin = stride * (len(DIFFERENCE) // 2)
-    windows = np.lib.stride_tricks.sliding_window_view(signal, 2 * margin + 1)[:, ::stride]
-    found = np.abs(windows @ DIFFERENCE) - 1e-13 * (np.abs(windows) @ np.abs(DIFFERENCE))
-    return np.pad(np.maximum(found, 0), margin, constant_values=np.nan)

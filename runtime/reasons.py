@@ -11,6 +11,8 @@ GOOD_RATIO = 0.4  # the horizon advised is the one at which each order would be 
 OUT_OF_TIME = "The time allowed ran out. Raise max_seconds, or loosen the tolerance."
 INTERRUPTED = "The run was interrupted."
 SAMPLES_USED = "The samples asked for are used up. Ask for more, or give a tolerance."
+WILD_DATA = "The data may grow too fast, or have a pole. Try a shorter horizon."
+WILD_F = "F may have a pole, or the horizon be too long. Try a shorter one."
 ROUNDED = "The tolerance is below what rounding allows."
 
 
@@ -34,13 +36,10 @@ def drowns(left: float, growth: float) -> str:
     return f"The orders of the series drown in their noise before they are small. {_horizon(left, growth / 2)}"
 
 
-def heavy_tails(index: float, order: int) -> str:
-    cause = (
-        "The data may grow too fast, or have a pole" if order == 0 else "F may have a pole, or the horizon be too long"
-    )
+def heavy_tails(index: float, advice: str) -> str:
     return (
         f"The samples have heavy tails (tail index about {index:.1f}; the variance is finite only above 2, and the "
-        f"mean above 1). {cause}. Try a shorter horizon."
+        f"mean above 1). {advice}"
     )
 
 

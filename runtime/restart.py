@@ -13,6 +13,8 @@ LAST_TERM = 1e-14  # of the solution's size, at the step taken
 FEWEST_STEPS = 4  # a series can have more zeros in a row than it has orders here
 SHORTEST_STEP = 1e-10  # of the horizon: steps shrink like this only toward a singularity
 MOST_STEPS = 20_000  # a stiff equation is left to the other methods
+DEFECT_GRID = 4096  # times, over the whole horizon, at which each step is checked against the equation
+DEFECT_SLACK = 100  # a slope's last term is the order times the value's, and it has rounding of its own
 CHECK_STEP = 0.6  # the second pass takes steps of this share, and the two differ by about the error
 
 
@@ -73,12 +75,24 @@ class RestartRun:
                     f"The solution blows up, or leaves where F is smooth, at about t = {t:.6g} ({values}). Ask for a time before that.",
                     True,
                 )
+            while instance.outline.explicit and self._defect(coefficients, done, min(step, left - done), left) > scale:
+                step /= 2
             last = step >= left - done
             state = np.polynomial.polynomial.polyval(min(step, left - done), coefficients.T)
             done += step
             if last:
                 return state, steps
         raise Stalled("The equation is too stiff for a Taylor series. Try a shorter horizon.", False)
+
+    def _defect(self, coefficients: np.ndarray, done: float, step: float, left: float) -> float:
+        """How far the polynomial is from solving the equation within the step: a pulse in t leaves no other trace."""
+        times = np.linspace(0, step, 3 + int(DEFECT_GRID * step / left))
+        states = np.polynomial.polynomial.polyval(times, coefficients.T)
+        slopes = np.polynomial.polynomial.polyval(times, np.polynomial.polynomial.polyder(coefficients.T))
+        places = np.column_stack([times, states.T, np.full(len(times), self.instance.direction * done)])
+        count = len(states)
+        rates = [self.expansion.setting.evaluate(count + k, places, self.call.clock.left) for k in range(count)]
+        return float(np.abs(slopes - rates).max() * step / (DEFECT_SLACK * LAST_TERM))
 
     def estimate(self, target: int, stopped: str) -> Estimate:
         found = self._by_time.get(

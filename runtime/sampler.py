@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from kactree.runtime import reasons
+from kactree.runtime.blowup import blow_up_nearby
 from kactree.runtime.estimate import Call, TablesUsed
 from kactree.runtime.gaussian import Gaussian
-from kactree.runtime.kernel import Fault, Setting
+from kactree.runtime.kernel import REPLICATES, Fault, Setting
 from kactree.runtime.plan import Module, NotApplicable
 from kactree.runtime.tally import Tally, Terms
 from kactree.runtime.targets import Targets
@@ -17,6 +18,7 @@ from kactree.runtime.truncation import Truncation, truncation
 # By the random numbers in a step: how much wider the first one is drawn. Each costs about 1.5 times the variance.
 WIDENINGS = {1: 2.0, 2: 1.55, 3: 1.4, 4: 1.33, 5: 1.28, 6: 1.25}
 SCOUTS = 512  # places where the data is looked at, when the samples saw it flat
+SEARCH_WORK = 4e5  # nanoseconds spent on a first look at the data
 QUIET = 1e-15  # of the data's size: an order below this is rounding
 
 
@@ -25,7 +27,7 @@ class Sampler:
     most_orders = 0
     least_ratio = 0.25  # however fast the terms seem to fall, the next is not put below this share of the last
     cost_growth = 1.5  # from one order's sample to the next's
-    first_blocks = 8  # of order 0, in each replicate: it is cheap, and must meet rare data
+    plain_orders = 2  # the first orders have few shapes of tree, so a heavy tail there is the problem's own
     setting: Setting
 
     def __init__(self, call: Call, targets: Targets) -> None:
@@ -46,6 +48,13 @@ class Sampler:
         """A derivative can be moved onto a step only along a direction that diffuses."""
         if not self.setting.gaussians[unknown % len(self.setting.gaussians)].smooths[axes].all():
             raise NotApplicable("a derivative is needed along a direction in which there is no diffusion")
+
+    def first_blocks(self, order: int) -> int:
+        """In each replicate. The orders that meet the data, or a source, look harder for rare features."""
+        if order > (1 if self.instance.outline.explicit else 0):
+            return 1
+        cost = self.guess_cost(np.array(order), np.zeros(())) * self.setting.lanes * REPLICATES
+        return int(2 ** np.clip(np.round(np.log2(SEARCH_WORK / cost)), 3, 6))
 
     def reach(self, order: int) -> int:
         """Get ready to sample this order. Gives the highest that can be sampled, if that is lower."""
@@ -89,7 +98,10 @@ class Sampler:
 
     def blind_spot(self, target: int, error: float) -> str:
         """Why the samples may have missed something larger than `error`, or ""."""
-        return ""
+        return blow_up_nearby(self.instance, self.setting, self.gaussian, self.targets.places[target])
+
+    def heavy_tails(self, index: float, order: int) -> str:
+        return reasons.heavy_tails(index, reasons.WILD_DATA if order == 0 else reasons.WILD_F)
 
     def undefined(self, fault: Fault | None) -> str:
         return reasons.undefined(self.instance, self.setting, fault)

@@ -53,7 +53,8 @@ class Series(Sampler):
         return order
 
     def blind_spot(self, target: int, error: float) -> str:
-        return reach.blind_spot(self.instance, self.setting, self.targets, target, error)
+        hidden = reach.blind_spot(self.instance, self.setting, self.targets, target, error)
+        return hidden or super().blind_spot(target, error)
 
     def tables_used(self, order: int) -> TablesUsed:
         return TablesUsed(self.name, self.cut, self.roots, max(int(order), 1))
