@@ -43,7 +43,13 @@ def _table_lines(tables: Tables, first_constant: int) -> Iterator[tuple[int, lis
 
 
 def source_files(
-    method: str, heading: list[str], unknowns: int, leaves: list[Leaf], constants: list[str], tables: Tables | None
+    method: str,
+    heading: list[str],
+    unknowns: int,
+    leaves: list[Leaf],
+    constants: list[str],
+    tables: Tables | None,
+    bridged: bool,
 ) -> dict[str, str]:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("kactree.templates", "."),
@@ -59,6 +65,7 @@ def source_files(
         heading=heading,
         unknowns=unknowns,
         leaves=leaves,
+        bridged=bridged,
         constants=constants,
         table_lines=[] if tables is None else list(_table_lines(tables, len(constants))),
     )

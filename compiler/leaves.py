@@ -1,6 +1,6 @@
 """Base functions as straight-line programs on jets. One program gives a base's derivatives of every order."""
 
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import NamedTuple
@@ -16,6 +16,12 @@ from kactree.compiler.symbolic import to_formula
 
 SLOW_OPERATION = 5  # a transcendental function or a quotient, in products
 _QUICK = {"j_add", "j_mul", "j_affine", "j_square", "j_number", "j_lanes", "coordinate", "argument"}
+PLAIN_OPERATION = 0.2  # on plain lanes, beside the same on jets
+_PLAIN = {
+    "j_add": "{0} + {1}", "j_mul": "{0} * {1}", "j_square": "{0} * {0}", "j_affine": "{0} * {1} + {2}",
+    "j_number": "splat({0})", "j_pow": "v_pow({0}, splat({1}))", "j_powi": "v_pow({0}, splat({1}))",
+    "coordinate": "w.x[{0}]",
+}  # fmt: skip
 _ACCUMULATORS = {
     "sum": ("0.0", "j_add_to"), "prod": ("1.0", "j_mul_to"),
     "max_over": ("-INFINITY", "j_max_to"), "min_over": ("INFINITY", "j_min_to"),
@@ -33,6 +39,7 @@ class Leaf(NamedTuple):
     lines: list[str]
     result: str
     jets: list[str]
+    vectors: list[str]
     indices: list[str]
     marks: list[str]
     cost: list[float]  # operations, by power of the dimension
@@ -43,6 +50,7 @@ class _Scope:
     index: str | None
     lines: list[str] = field(default_factory=list)
     known: dict[Expr, str] = field(default_factory=dict)
+    calls: list[tuple[str, str, tuple[object, ...]]] = field(default_factory=list)
     nests: bool = False
 
 
@@ -72,12 +80,15 @@ class Lowering:
     def leaf(self, expr: Expr, formula: str) -> Leaf:
         self._scopes = [_Scope(None)]
         self._jets: list[str] = []
+        self._vectors: list[str] = []
         self._marks: list[str] = []
         self._indices: set[str] = set()
-        self._cost: Counter[int] = Counter()
+        self._cost: dict[int, float] = defaultdict(float)
         result = self._jet(expr)
         cost = [float(self._cost[power]) for power in range(max(self._cost, default=0) + 1)]
-        return Leaf(formula, self._scopes[0].lines, result, self._jets, sorted(self._indices), self._marks, cost)
+        return Leaf(
+            formula, self._scopes[0].lines, result, self._jets, self._vectors, sorted(self._indices), self._marks, cost
+        )
 
     def _number(self, expr: Expr) -> str | None:
         """The expression as a C double, if it is the same in every lane."""
@@ -114,6 +125,7 @@ class Lowering:
         self._jets.append(name)
         first = "box" if function.startswith("j_") else "w"
         self._scopes[-1].lines.append(f"{name} = {function}({', '.join(map(str, (first, *args)))})")
+        self._scopes[-1].calls.append((name, function, args))
         self._cost[len(self._scopes) - 1] += 1 if function in _QUICK else SLOW_OPERATION
         return name
 
@@ -164,6 +176,9 @@ class Lowering:
     def _power(self, base: Expr, exponent: Expr) -> str:
         if exponent == 2 or exponent is sympy.S.Half:
             return self._call("j_square" if exponent == 2 else "j_sqrt", self._jet(base))
+        if exponent in (3, 4):
+            square = self._jet(base**2)
+            return self._call("j_square", square) if exponent == 4 else self._call("j_mul", square, self._jet(base))
         if (number := self._number(exponent)) is not None:
             return self._call("j_pow", self._jet(base), number)
         logarithm = self._call("j_log", self._jet(base))
@@ -181,9 +196,40 @@ class Lowering:
         total, mark = self._call("j_accumulator", start), f"mark{len(self._marks)}"
         self._marks.append(mark)
         inside = [*loop.lines, f"{gather}(box, &{total}, {term})", f"box_release(box, {mark})"]
+        before, after = [f"{mark} = box_mark(box)"], []
+        if (plain := self._plain(loop, term, expr.op)) is not None:
+            # Most coordinates are not differentiated along, and their terms need no jets.
+            share = self._vectors[-1]
+            inside = [f"if seed_of(w, {index}) < 0:", *_indented(plain), "else:", *_indented(inside)]
+            before, after = [*before, f"{share} = splat({start})"], [f"{gather}(box, &{total}, j_lanes(box, {share}))"]
         if loop.nests:
             inside += ["if out_of_time(w):", "    break"]
         self._scopes[-1].nests = True
-        self._scopes[-1].lines += [f"{mark} = box_mark(box)", f"for {index} in range(w.dim):"]
-        self._scopes[-1].lines += [f"    {line}" for line in inside]
+        self._scopes[-1].lines += [*before, f"for {index} in range(w.dim):", *_indented(inside), *after]
         return total
+
+    def _plain(self, loop: _Scope, term: str, op: str) -> list[str] | None:
+        """The loop's body on plain lanes, if it reads nothing but constants and its own coordinate."""
+        names = {name: f"v{name[1:]}" for name, _, _ in loop.calls}
+        outside = any(arg in self._jets and arg not in names for _, _, args in loop.calls for arg in args)
+        if (
+            outside
+            or term not in names
+            or any(function in ("argument", "j_accumulator") for _, function, _ in loop.calls)
+        ):
+            return None
+        lines = [
+            f"{names[name]} = {_on_lanes(f, [names.get(str(a), a) for a in args])}" for name, f, args in loop.calls
+        ]
+        share = f"share{len(self._marks) - 1}"
+        self._vectors += [*names.values(), share]
+        self._cost[len(self._scopes)] -= len(lines) * (1 - PLAIN_OPERATION)
+        return [*lines, f"{share} = {_on_lanes(_ACCUMULATORS[op][1].removesuffix('_to'), [share, names[term]])}"]
+
+
+def _on_lanes(function: str, args: list[object]) -> str:
+    return _PLAIN[function].format(*args) if function in _PLAIN else f"v{function[1:]}({', '.join(map(str, args))})"
+
+
+def _indented(lines: list[str]) -> list[str]:
+    return [f"    {line}" for line in lines]

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 from kactree.compiler import algebra, codes, emit, mechanism, printing, program
@@ -42,8 +42,20 @@ class Pipeline:
         self.forms = cache(self._forms)
         self._leaves = cache(self._lower)
 
-    def outline(self) -> dict[str, Any]:
+    @cached_property
+    def _facts(self) -> dict[str, Any]:
         return outline_json(self.problem)
+
+    def outline(self) -> dict[str, Any]:
+        return self._facts
+
+    def _bridges(self, method: str) -> bool:
+        """Rough data's derivatives go onto the whole path, if every tree is one path."""
+        return method == "series" and self._facts["rough"] and self._facts["linear"] and len(self.problem.data) == 1
+
+    def _sheds(self, method: str) -> bool:
+        """Otherwise each step takes a share of them."""
+        return method == "series" and self._facts["rough"] and not self._bridges(method)
 
     def _forms(self, method: str) -> dict[str, NormalForm]:
         """The normal forms that a method's module holds, by cut; the first is its default."""
@@ -85,12 +97,12 @@ class Pipeline:
 
     def _tabulate(self, method: str, cut: str, roots: tuple[Root, ...], level: int) -> mechanism.Tables:
         form = self.forms(method)[cut]
-        rough = any(map(algebra.kinks, form.problem.data))
+        rough = self._facts["rough"]
         partials = Partials(form, self._leaves(method)[0])
         most = MAX_BRANCHES if level == LEVELS - 1 else FIRST_BRANCHES * 10**level
         with _stage("mechanism"):
             first = [Code(UNKNOWN, unknown, (), axes) for unknown, axes in roots]
-            tables = mechanism.tabulate(partials, first, DEPTHS[level], most, sheds=rough and method == "series")
+            tables = mechanism.tabulate(partials, first, DEPTHS[level], most, self._sheds(method))
         if rough and method != "series" and form.problem.derivative_order(form.remainders):
             raise NotApplicable("the data has a kink or a jump, and F needs its derivatives")
         if rough and method == "paper" and any(row.code.kind == UNKNOWN and row.code.axes for row in tables.rows):
@@ -113,7 +125,9 @@ class Pipeline:
         heading = [f"{line['label']}: {line['formula']}" for line in printing.normal_form_lines(first)]
         with _stage("source"):
             said = [printing.words(first.problem, constant, 2).text for constant in constants]
-            files = emit.source_files(method, heading, len(first.remainders), leaves, said, tables)
+            files = emit.source_files(
+                method, heading, len(first.remainders), leaves, said, tables, self._bridges(method)
+            )
         return {
             "name": method,
             "files": files,
@@ -131,8 +145,7 @@ class Pipeline:
             forms = [normal_form(self.written, each, "own") for each in ("chain", "whole")]
         else:
             forms = [self.forms(method)[cut or self._first_request(method)[0]]]
-        sheds = method == "series" and any(map(algebra.kinks, self.problem.data))
-        return _view(forms, roots, depth, sheds, first_step_only=method in ("picard", "bounded"))
+        return _view(forms, roots, depth, self._sheds(method), first_step_only=method in ("picard", "bounded"))
 
 
 def _view(

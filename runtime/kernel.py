@@ -20,6 +20,7 @@ REPLICATES = 16  # independent copies of the quasi-random points: their spread i
 COUNT, SUM, SQUARES, SIZES, WORK, FLAGGED, MARKED_SUM, MARKED_SIZES, LARGEST = range(9)  # columns of a tally
 KEPT = 4  # largest blocks in a tally
 SMALLEST_JET = 256  # workspace for Hermite weights and slopes, whatever the tables need
+SHELF = 8192  # two of the largest jets, as in the templates
 ROWS_AT_ONCE = 32  # the pilot comes back to Python this often, so that Ctrl-C is heard
 NEVER = np.zeros(1, dtype=np.int32)
 
@@ -86,7 +87,7 @@ class Setting:
 
     def scratch(self, seconds: float, stop: np.ndarray = NEVER) -> Any:
         if not hasattr(self._own, "memory"):
-            length = ((self.levels + 1) * self.size + self.arena) * self.lanes
+            length = ((self.levels + 1) * self.size + self.arena + SHELF) * self.lanes
             memory = np.empty(length + 8)
             self._own.memory = memory[-memory.ctypes.data % 64 // 8 :][:length]
         fault = np.zeros(3 + self.unknowns + self.size)

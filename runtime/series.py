@@ -7,7 +7,7 @@ import numpy as np
 from kactree.runtime import reach
 from kactree.runtime.depths import Depths
 from kactree.runtime.estimate import Call, TablesUsed
-from kactree.runtime.kernel import Pilot, setting_of
+from kactree.runtime.kernel import SHELF, Pilot, setting_of
 from kactree.runtime.sampler import Sampler
 from kactree.runtime.targets import Targets
 
@@ -25,7 +25,7 @@ class Series(Sampler):
         self.cut, self.frozen, self.widened = cut, frozen, widened
         self.depths = Depths(call, self.name, cut, self.roots, self.most_orders)
         self._open()
-        if self.depths.tables.sheds:
+        if self.instance.outline.rough:
             self.need_density(targets.axes(), targets.unknown)
             for unknown, axes in self.instance.outline.atoms:
                 self.need_density([int(axis) for axis in axes], unknown)
@@ -33,12 +33,14 @@ class Series(Sampler):
     def _open(self) -> None:
         tables, orders = self.depths.tables, self.depths.orders
         setting = setting_of(self.instance, self.module, self.cut, orders + 3, tables, self.frozen)
+        if self.instance.outline.rough:  # a path's jets hold the derivatives of all its codes
+            setting.arena = (2 * self.module.temporaries + 32) * SHELF // 2
         if self.widened:
             self.widen(setting)
         # With rough data, each derivative in F costs the square root of the time left.
         pace = 0.5 ** min(self.instance.outline.order, 2) if tables.sheds else 1.0
         places = self.targets.places[:: -(-len(self.targets) // PILOT_PLACES)].copy()
-        setting.options, setting.orders = np.array([tables.sheds, pace], dtype=float), orders
+        setting.options, setting.orders = np.array([self.instance.outline.rough, tables.sheds, pace], dtype=float), orders
         setting.pilot = Pilot(self.call.seed, places)
         self.setting = setting.open(self.binary)
 
