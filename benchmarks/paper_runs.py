@@ -5,6 +5,7 @@ import tomllib
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from functools import cache
 from importlib import resources
 from itertools import count
@@ -16,11 +17,12 @@ from paper_references import allen_cahn_at_origin, hjb_at_origin
 
 import kactree
 
-PRINTED = tomllib.loads(Path(__file__).with_name("paper_printed.toml").read_text("utf-8"))
+# As decimals, so that each figure keeps its printed digits.
+PRINTED = tomllib.loads(Path(__file__).with_name("paper_printed.toml").read_text("utf-8"), parse_float=Decimal)
 PRINTED_TREES = "printed: coding trees"
 SAMPLES = 100_000  # the paper's number, where it gives one
 MOST_SECONDS = 30.0  # of one call: no case may hold up the rest
-LINE_POINTS = 11  # odd, so that the middle of the line is among them
+LINE_POINTS = 21  # odd, so that the middle of the line is among them
 WAVE_TOLERANCES = {0.5: 1e-4, 1.0: 1e-3, 2.0: 2e-3}  # by the longest T: the cost grows exponentially with T
 
 _seeds = count(1)  # one for each call, so that the rows' errors are independent
@@ -51,7 +53,7 @@ class Comparison:
     reference: np.ndarray
     paper: Estimates
     default: Estimates
-    printed: Mapping[str, Sequence[float | None]] = field(default_factory=dict)  # None: left blank
+    printed: Mapping[str, Sequence[Decimal | None]] = field(default_factory=dict)  # None: left blank
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ class Line:
 # The paper's text gives the ends for Examples 3-a and 3-b only.
 LINES = {
     "wave": Line("Example 1-a, wave", {1: (-8, 8), 100: (-80, 80)}),
-    "exponential": Line("Example 1-b", dict.fromkeys((1, 10), (-4, 4)), tol=5e-3),
+    "exponential": Line("Example 1-b", dict.fromkeys((1, 10), (-4, 4)), tol=1e-2),
     "dym": Line("Example 2-a, Dym", dict.fromkeys((1, 5), (1, 2))),
     "tangent": Line("Example 2-b", dict.fromkeys((1, 5), (-np.pi / 4, np.pi / 4)), samples=1_000_000),
     "quartic": Line("Example 3-a", dict.fromkeys((1, 5), (-5, 5))),
@@ -97,7 +99,7 @@ def _at_origin(title: str, name: str, reference: float, tol: float) -> Compariso
 
 def _constant_by_data() -> Comparison:
     rows = PRINTED["constant"]["rows"]
-    data = np.array([row["phi"] for row in rows])
+    data = np.array([row["phi"] for row in rows], dtype=float)
     solved = _solve_both("constant_1", [{"parameters": {"phi": phi}, "tol": 1e-6} for phi in data])
     printed = _columns(rows, {PRINTED_TREES: "trees", "printed: branching diffusion": "branching"})
     return Comparison("Constant data, T = 1", "φ", data, *solved, printed)
@@ -111,7 +113,7 @@ def _constant_by_horizon(phi: float) -> Comparison:
 
 def _wave_by_horizon(dim: int) -> Comparison:
     rows = PRINTED["wave"]["rows"]
-    horizons = np.array([row["T"] for row in rows])
+    horizons = np.array([row["T"] for row in rows], dtype=float)
     calls = [
         {"parameters": {"T": T}, "tol": next(tol for longest, tol in WAVE_TOLERANCES.items() if longest >= T)}
         for T in horizons
@@ -127,7 +129,7 @@ def _along(name: str, line: Line, dim: int) -> Comparison:
     return Comparison(f"{line.title}, d = {dim}", "x" if dim == 1 else "sum of the coordinates", sums, *solved)
 
 
-def _columns(rows: Sequence[Mapping[str, float]], keys: Mapping[str, str]) -> dict[str, list[float | None]]:
+def _columns(rows: Sequence[Mapping[str, Decimal]], keys: Mapping[str, str]) -> dict[str, list[Decimal | None]]:
     return {label: [row.get(key) for row in rows] for label, key in keys.items()}
 
 

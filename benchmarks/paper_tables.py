@@ -54,34 +54,25 @@ def _heads(comparison: Comparison) -> list[str]:
 def _cells(comparison: Comparison, k: int) -> list[str]:
     reference = comparison.reference[k]
     return [
-        *map(_figure, (reference, *(column[k] for column in comparison.printed.values()))),
+        f"{reference:.{DECIMALS}f}",
+        *("" if column[k] is None else str(column[k]) for column in comparison.printed.values()),
         *(_estimate(found, k, reference) for found in (comparison.paper, comparison.default)),
         comparison.default.method[k],
     ]
-
-
-def _figure(number: float | None) -> str:
-    if number is None:
-        return ""
-    return "NaN" if np.isnan(number) else str(round(float(number), DECIMALS))
 
 
 def _estimate(estimates: Estimates, k: int, reference: float) -> str:
     value, error = float(estimates.value[k]), float(estimates.error[k])
     if estimates.flagged[k]:
         return f"unreliable ({value:.3g})"
-    if error < 10**-DECIMALS:
-        text = f"{value:.{DECIMALS}f} ± {error:.0e}"
-    else:
-        text = " ± ".join(value_and_error(value, error))
+    text = " ± ".join(value_and_error(value, error))
     return text + " †" * bool(abs(value - reference) > error)
 
 
 def _line_summary(comparison: Comparison) -> list[str]:
     cells = [comparison.title, str(len(comparison.positions))]
     for found in (comparison.paper, comparison.default):
-        gaps = np.abs(found.value - comparison.reference)[~found.flagged]
-        cells += [f"{gaps.max():.1e}" if len(gaps) else "", str(found.flagged.sum())]
+        cells += [f"{np.abs(found.value - comparison.reference).max():.1e}", str(found.flagged.sum())]
     return cells
 
 
