@@ -18,7 +18,11 @@ from kactree.runtime.estimate import CONVERGED, ROUNDING, UNRELIABLE, Call, Esti
 from kactree.runtime.group import Job
 from kactree.runtime.instance import Instance
 from kactree.runtime.result import Result
-from kactree.runtime.targets import logarithmic_axes, targets_of
+from kactree.runtime.targets import Derivative, logarithmic_axes, targets_of
+
+
+def components_of(quantity: Quantity, dim: int) -> list[Derivative]:
+    return [(axis,) for axis in range(dim)] if quantity.gradient else [quantity.axes]
 
 
 class Answer:
@@ -29,10 +33,10 @@ class Answer:
         plain: Callable[[], Instance],
     ) -> None:  # fmt: skip
         self.statement, self.quantity, self.t, self.x, self.call = statement, quantity, t, x, call
-        components = [(axis,) for axis in range(statement.dim)] if quantity.gradient else [quantity.axes]
+        components = components_of(quantity, statement.dim)
         left = t if statement.forward else statement.horizon - t
         logs = x[:, logarithmic_axes(call.instance)]
-        self.is_plain = ((logs <= 0) if any(components) else (logs < 0)).any(axis=1)
+        self.is_plain: Any = ((logs <= 0) if any(components) else (logs < 0)).any(axis=1)
         self.at_data = np.flatnonzero(left == 0)
         self.jobs: list[Job] = []
         self.maps: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []

@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from kactree import _options
+from kactree._answer import components_of
 from kactree._generated import write
 from kactree._problem import Problem
 from kactree._solver import Solver
@@ -65,8 +66,7 @@ def _derive(solver: Solver, levels: dict[str, int], quantities: list[Quantity]) 
 
 def _derive_tables(solver: Solver, method: str, cut: str, quantity: Quantity, levels: int) -> None:
     instance = solver._instance
-    components = [(axis,) for axis in range(instance.dim)] if quantity.gradient else [quantity.axes]
-    roots = roots_ahead(instance, instance.unknowns.index(quantity.unknown), components)
+    roots = roots_ahead(instance, instance.unknowns.index(quantity.unknown), components_of(quantity, instance.dim))
     with suppress(NotApplicable):
         for level in range(levels):
             if solver._supplier.tables(method, cut, roots, level).closed:

@@ -98,8 +98,16 @@ class Workers:
             try:
                 firsts = range(0, REPLICATES, count)
                 return [self._pool.submit(run_batch, batch, first, count, np.inf, self._stop) for first in firsts]
+            except RuntimeError:  # the main thread has ended, or the system allows no more threads
+                pass
             finally:
                 threading.stack_size(usual)
+        sums = run_batch(batch, 0, REPLICATES, self.clock.left)
+        if sums is None:
+            raise OutOfTime
+        done: Future = Future()
+        done.set_result(sums)
+        return [done]
 
     def _joined(self, futures: list[Future]) -> Sums:
         while not self._wait(futures):
