@@ -1,5 +1,6 @@
 """The choice of method by pilot: each target works with whichever run promises to finish soonest."""
 
+import logging
 from collections.abc import Callable
 
 import numpy as np
@@ -9,6 +10,7 @@ from kactree.runtime.estimate import CONVERGED, UNRELIABLE, Call, Estimate
 from kactree.runtime.plan import NotApplicable
 from kactree.runtime.targets import Targets
 
+log = logging.getLogger("kactree")
 PILOT_SHARE = 1 / 20  # of what makes a rival worth trying: the work done before a forecast is believed
 PILOT_WORK = 2e6  # nanoseconds that a new run gets before it is compared
 CONTRADICTION = 2.0  # two intervals this many of their joint widths apart cannot both hold
@@ -39,6 +41,7 @@ class Choice:
                 chosen = np.flatnonzero((working & (leader == number))[members])
                 if len(chosen):
                     run.advance(chosen)
+                    log.debug("run %d has spent %.2g ns and needs %.2g", number, run.spent.sum(), run.forecast.min())
 
     def _standing(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         forecasts = np.full((len(self.runs) + 1, len(self.targets)), np.inf)
@@ -65,6 +68,7 @@ class Choice:
                 continue
             tried |= due
             members = np.flatnonzero(due)
+            log.debug("run %d tries %s on %d targets", len(self.runs), candidate.method, len(members))
             try:
                 self.runs += [
                     (members[own], run) for own, run in candidate.start(self.call, self.targets.subset(members))

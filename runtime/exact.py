@@ -101,7 +101,7 @@ class ExactRun:
         mean, noise, size = self._terms(chosen)
         known = np.isfinite(mean + noise).cumprod(axis=1).astype(bool)
         quiet = (np.abs(mean) <= 2 * noise) & (noise <= QUIET * size[:, :2].sum(axis=1, keepdims=True))
-        tail = truncation(mean, noise, size, quiet, known, LEAST_RATIO)
+        tail = truncation(mean, noise, size, quiet, known, LEAST_RATIO, sampled=False)
         errors = np.nan_to_num(tail.bound + WIDTH * np.cumsum(noise, axis=1), nan=np.inf, posinf=np.inf)
         top = mean.shape[1] - 1
         growing = keeps_growing(tail.ratio, np.full(len(chosen), top))
