@@ -7,7 +7,7 @@ PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3
 IN_VENV = . $(VENV)/bin/activate &&
 BASE = $(VENV)/.has-kactree
 
-.PHONY: demo test lint bench coverage paper
+.PHONY: demo test lint bench coverage paper sample
 
 demo: $(BASE)
 	$(IN_VENV) kactree solve examples/allen_cahn_100.toml --tol 1e-5
@@ -31,6 +31,9 @@ coverage: $(BASE)
 
 paper: $(BASE)
 	$(IN_VENV) python benchmarks/paper.py
+
+sample: $(BASE)
+	$(IN_VENV) python tests/generated_sample.py
 
 $(BASE): pyproject.toml
 	$(if $(PYTHON),,$(error kactree needs Python 3.11 or newer, and none was found. Name one with PYTHON=))
