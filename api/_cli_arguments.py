@@ -95,7 +95,11 @@ def _add_solve(parser: argparse.ArgumentParser) -> None:
     how.add_argument("--samples", type=_whole(1), metavar="N", help="trees a point, in place of a tolerance")
     how.add_argument("--max-seconds", type=_number, metavar="S", help="stop then with what there is (default: 60)")
     how.add_argument("--seed", type=_whole(0), metavar="N", help="the same seed gives the same bits")
-    how.add_argument("--method", metavar="M", help="auto (the default), or paper for the published estimator")
+    how.add_argument(
+        "--method",
+        metavar="M",
+        help="auto (the default), series, exact, bounded, picard, or paper for the published estimator",
+    )
     how.add_argument("--rate", type=_finite, metavar="R", help="the lifetimes' rate for --method paper (default: 1)")
     how.add_argument("--threads", type=_whole(1), metavar="N", help="default: the cores that the process may use")
     how.add_argument("--scheduler", metavar="ADDRESS", help="spread the work over this Dask cluster")
@@ -115,7 +119,9 @@ def _add_compile(parser: argparse.ArgumentParser) -> None:
 
 def _add_inspect(parser: argparse.ArgumentParser) -> None:
     _add_problem(parser)
-    parser.add_argument("--method", default="auto", metavar="M", help="auto (the default), or paper")
+    parser.add_argument(
+        "--method", default="auto", metavar="M", help="auto (the default), series, exact, bounded, picard or paper"
+    )
     formats = ["text", "json", "latex", "dot", "html"]
     parser.add_argument("--format", choices=formats, default="text", help="default: text")
     parser.add_argument("--all", action="store_true", help="show long tables whole")

@@ -58,7 +58,7 @@ def _derive(solver: Solver, levels: dict[str, int], quantities: list[Quantity]) 
         with suppress(NotApplicable):  # a solve says why, or goes on to another method
             modules.append(solver._supplier.module(method))
             cuts = cuts_of(solver._instance) if method == "series" else list(modules[-1].generators)
-            for cut in [] if method in ("picard", "bounded") else cuts if len(levels) > 1 else cuts[:1]:
+            for cut in (cuts if len(levels) > 1 else cuts[:1]) if modules[-1].has_tables else []:
                 for quantity in quantities:
                     _derive_tables(solver, method, cut, quantity, count)
     return modules

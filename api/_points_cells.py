@@ -5,7 +5,7 @@ import io
 import re
 from typing import NamedTuple
 
-from kactree.compiler.problem_file import _decode
+from kactree.compiler.problem_file import decode
 from kactree.runtime.errors import ProblemError
 
 DELIMITERS = ("\t", ";", "|", ",")  # the comma is last because it may be a decimal mark
@@ -47,7 +47,7 @@ def _text(raw: bytes) -> str:
     if raw.startswith(WORKBOOK_MARKS):
         raise ProblemError("this is a workbook or an archive: save the sheet as CSV")
     # A byte of some code page is harmless in a title, and is refused later in a number or a coordinate's name.
-    text = re.sub("[\udc80-\udcff]", UNKNOWN_LETTER, _decode(raw))
+    text = re.sub("[\udc80-\udcff]", UNKNOWN_LETTER, decode(raw))
     return re.sub("(?m)[\ufeff\u200b\u200e\u200f]|^```.*", "", text)  # invisible marks, and Markdown's fences
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from kactree import _options
-from kactree._mechanism import Mechanism
+from kactree._mechanism import TABLE_FORMAT, Mechanism
 from kactree._problem import Problem
 from kactree._supplier import Supplier
 from kactree.compiler.statement import Statement
@@ -17,8 +17,6 @@ from kactree.runtime.errors import ProblemError
 from kactree.runtime.estimate import TablesUsed
 from kactree.runtime.instance import Instance
 from kactree.runtime.plan import NotApplicable
-
-FORMAT = 1
 
 
 def instance_of(statement: Statement, supplier: Supplier, depth: int | None) -> Instance:
@@ -36,8 +34,6 @@ def mechanism_of(problem: Problem, depth: int | None = None, method: str = "auto
         if method == "bounded":
             origin = np.concatenate([[statement.horizon], np.zeros(instance.size)])
             used = used._replace(bounds=find_bounds(instance, origin[None]))
-        elif method == "picard" and instance.outline.order:
-            raise NotApplicable("F holds derivatives of u")
         return mechanism_from(supplier, statement, used)
     except NotApplicable as refusal:
         raise ProblemError(f'method="{method}" cannot take this problem: {refusal}.') from None
@@ -53,7 +49,9 @@ def mechanism_from(supplier: Supplier, statement: Statement, used: TablesUsed) -
     if used.bounds is not None:
         view = _bounded_view(view, statement.unknowns[0], used.bounds)
     method = "series" if used.method == "auto" else used.method
-    return Mechanism({"format": FORMAT, "name": statement.name, "method": method, "horizon": statement.horizon} | view)
+    return Mechanism(
+        {"format": TABLE_FORMAT, "name": statement.name, "method": method, "horizon": statement.horizon} | view
+    )
 
 
 def _number(value: float) -> str:
@@ -64,9 +62,11 @@ def _number(value: float) -> str:
 def _bounded_view(view: dict[str, Any], name: str, bounds: Bounds) -> dict[str, Any]:
     """Each piece is a branch: at its rate, that many copies of v go into its Bernstein form B."""
     v = "w" if name == "v" else "v"
+    low, width = _number(abs(bounds.low)), _number(bounds.high - bounds.low)
+    shifted = name if low == "0" else f"{name} {'+' if bounds.low < 0 else '-'} {low}"
     lines = [
         ("interval", f"[{_number(bounds.low)}, {_number(bounds.high)}]"),
-        (f"{v} stands for", f"({name} - ({_number(bounds.low)})) / ({_number(bounds.high - bounds.low)})"),
+        (f"{v} stands for", shifted if width == "1" else f"({shifted}) / ({width})"),
         ("rate", _number(bounds.rate)),
     ]
     branches = []

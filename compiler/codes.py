@@ -87,6 +87,12 @@ class Partials:
             return variable("unknown", self.form.problem.unknowns[kind], axes)
         return algebra.coordinate(axes[0]) if kind == COORDINATE else algebra.TIME
 
+    def generator_of(self, code: Code) -> int:
+        """The generator that a code's path follows: that of the first unknown in it."""
+        if code.kind == CONSTANT or len(self.form.generators) == 1:
+            return 0
+        return min((kind for kind, _ in self.patterns(code.base) if kind >= 0), default=0)
+
     def patterns(self, base: int) -> Iterator[tuple[int, tuple]]:
         """The base's arguments, as atoms whose axes may be indices."""
         for v in algebra.of_kind(self.bases[base], "unknown", "x", "t"):

@@ -4,12 +4,14 @@ from collections.abc import Iterator
 from importlib import resources
 
 import jinja2
+from sympy import Expr
 
 from kactree.compiler import program
 from kactree.compiler.codes import CONSTANT
 from kactree.compiler.leaves import Leaf
 from kactree.compiler.mechanism import Child, Tables
-from kactree.compiler.printing import Printer
+from kactree.compiler.methods import Recipe
+from kactree.compiler.printing import Printer, normal_form_lines, words
 from kactree.runtime.version import VERSION
 
 INCLUDED = ("lanes.h", "lanes.pxi", "streams.h", "streams.pxi", "sobol.h", "jets.h", "jets.pxi")
@@ -31,7 +33,7 @@ def _table_lines(tables: Tables, first_constant: int) -> Iterator[tuple[int, lis
             said = tables.partials.form.problem.text(printer.factor(Child(number, ())))
         else:
             said = " = ".join(dict.fromkeys([printer.name(row.code).text, printer.formula(row.code).text]))
-        yield 0, program.row_numbers(row, first_constant), f"row {number}: {said}"
+        yield 0, program.row_numbers(tables, row, first_constant), f"row {number}: {said}"
         for branch in row.branches:
             view = printer.branch(row, branch)
             opens = f"sum over {', '.join(view['sum_over'])}: " if view["sum_over"] else ""
@@ -43,14 +45,9 @@ def _table_lines(tables: Tables, first_constant: int) -> Iterator[tuple[int, lis
 
 
 def source_files(
-    method: str,
-    heading: list[str],
-    unknowns: int,
-    leaves: list[Leaf],
-    constants: list[str],
-    tables: Tables | None,
-    bridged: bool,
+    method: str, recipe: Recipe, leaves: list[Leaf], constants: list[Expr], tables: Tables | None
 ) -> dict[str, str]:
+    form = next(iter(recipe.forms.values()))
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("kactree.templates", "."),
         undefined=jinja2.StrictUndefined,
@@ -62,11 +59,11 @@ def source_files(
     text = environment.get_template(f"{method}.pyx.j2").render(
         version=VERSION,
         method=method,
-        heading=heading,
-        unknowns=unknowns,
+        heading=[f"{line['label']}: {line['formula']}" for line in normal_form_lines(form)],
+        unknowns=len(form.remainders),
         leaves=leaves,
-        bridged=bridged,
-        constants=constants,
+        bridged=recipe.bridges,
+        constants=[words(form.problem, constant, 2).text for constant in constants],
         table_lines=[] if tables is None else list(_table_lines(tables, len(constants))),
     )
     folder = resources.files("kactree.templates")

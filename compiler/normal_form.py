@@ -50,7 +50,7 @@ def own_generators(problem: Evolution, orders: tuple[int, ...] = (1, 2)) -> tupl
 
 
 def _common(generators: tuple[Generator, ...]) -> Generator:
-    """A code of several unknowns follows one path, so they need one generator."""
+    """One generator for all unknowns, where every code must follow the same path."""
     patterns = dict.fromkeys(axes for generator in generators for axes in generator)
     return {axes: Add(*(g.get(axes, S.Zero) for g in generators)) / len(generators) for axes in patterns}
 
@@ -94,14 +94,22 @@ def _plus(generator: Generator, more: Generator) -> Generator:
     return generator | {axes: generator.get(axes, S.Zero) + coefficient for axes, coefficient in more.items()}
 
 
-def _weighted_parts(remainder: Expr) -> tuple[tuple[Expr, ...], ...]:
-    """F as a sum of weight(t, x) * part(u), with as few parts as there are different weights."""
+def _weighted_parts(remainder: Expr, apart: bool) -> tuple[tuple[Expr, ...], ...]:
+    """F as a sum of weight(t, x) * part(u), with as few parts as there are different weights.
+
+    With `apart`, terms in different unknowns are different parts, so that each can follow its own generator.
+    """
     linear, others = linear_terms(remainder)
-    parts: dict[Expr, Expr] = {S.One: S.Zero}
+    parts: dict[tuple[Expr, frozenset[str]], Expr] = {}
     summands: list[tuple[Expr, ...]] = []
+
+    def add(weight: Expr, part: Expr) -> None:
+        key = weight, frozenset(v.label for v in algebra.of_kind(part, "unknown") if apart)
+        parts[key] = parts.get(key, S.Zero) + part
+
     for core, coefficient in linear.items():
         if is_constant(coefficient) or free_indices(core):
-            parts[S.One] += summed(coefficient, core)
+            add(S.One, summed(coefficient, core))
         else:
             summands.append((coefficient, core))
     source = S.Zero
@@ -109,11 +117,10 @@ def _weighted_parts(remainder: Expr) -> tuple[tuple[Expr, ...], ...]:
         weight = Mul(*(factor for factor in Mul.make_args(term.coefficient) if not is_constant(factor)))
         if term.core == 1 and weight != 1:
             source += term.closed()
-        elif term.indices:
-            parts[S.One] += term.closed()
         else:
-            parts[weight] = parts.get(weight, S.Zero) + term.closed() / weight
-    return tuple(summand for summand in [*parts.items(), *summands, (source,)] if 0 not in summand)
+            add(*((S.One, term.closed()) if term.indices else (weight, term.closed() / weight)))
+    weighted = [(weight, part) for (weight, _), part in parts.items()]
+    return tuple(summand for summand in [*weighted, *summands, (source,)] if 0 not in summand)
 
 
 def monomials(remainder: Expr) -> tuple[tuple[Expr, ...], ...] | None:
@@ -149,8 +156,8 @@ def normal_form(problem: Evolution, cut: str, generator: str) -> NormalForm:
     """`generator` is "own", "frozen" (own, and what F lends), "paper" (own, or half the Laplacian) or "drift"."""
     orders = (1,) if generator == "drift" else (0, 1, 2) if cut == "single" else (1, 2)
     generators = own_generators(problem, orders)
-    if cut != "single":
-        generators = (_common(generators),)
+    if cut == "chain" or generator == "drift" or all(each == generators[0] for each in generators):
+        generators = generators if cut == "single" else (_common(generators),)
     more: Generator = {}
     if generator == "frozen":
         more = _frozen(problem, remainders(problem, generators))
@@ -168,7 +175,7 @@ def normal_form(problem: Evolution, cut: str, generator: str) -> NormalForm:
     elif generator == "drift":
         summands = tuple(((expr,),) if expr != 0 else () for expr in rest)
     else:
-        summands = tuple(map(_weighted_parts, rest))
+        summands = tuple(_weighted_parts(expr, apart=len(generators) > 1) for expr in rest)
     frozen = tuple(more) if generator == "frozen" else ()
     return NormalForm(problem, cut, generators, rest, summands, frozen, samples_time=generator != "drift")
 

@@ -45,13 +45,17 @@ def _reaction(problem: Evolution, remainder: sympy.Expr) -> list[Any] | None:
     return [to_formula(by_degree.get(degree, sympy.S.Zero)) for degree in range(max(by_degree) + 1)]
 
 
-def outline_json(problem: Evolution) -> dict[str, Any]:
-    """The fields of `runtime.plan.Outline`."""
+def _worst_kink(problem: Evolution) -> str:
+    kinks = [kink for rate in problem.rates for kink in algebra.kinks(rate) if depends(kink, "unknown")]
+    return problem.text(max(kinks, key=lambda kink: problem.derivative_order((kink,)))) if kinks else ""
+
+
+def outline_json(problem: Evolution, written: Evolution) -> dict[str, Any]:
+    """The fields of `runtime.plan.Outline`. `written` is the problem before its coordinates were reduced."""
     generators = own_generators(problem)
     rest = remainders(problem, generators)
     expanded = [monomials(expr) for expr in rest]
-    kinks = [kink for expr in rest for kink in algebra.kinks(expr) if depends(kink, "unknown")]
-    worst = max(kinks, key=lambda kink: problem.derivative_order((kink,)), default=None)
+    kink = _worst_kink(problem)
     atoms = {v: None for expr in rest for v in algebra.of_kind(expr, "unknown")}
     return {
         "variables": problem.variables,
@@ -64,7 +68,7 @@ def outline_json(problem: Evolution) -> dict[str, Any]:
         "data": [to_formula(expr) for expr in problem.data],
         "atoms": [(problem.unknowns.index(v.label), v.axes) for v in atoms],
         "rough": any(map(algebra.kinks, problem.data)),
-        "kink": "" if worst is None else problem.text(worst),
+        "kink": kink and (_worst_kink(written) or kink),
         "linear": all(products is not None and all(len(p) <= 2 for p in products) for products in expanded),
         "polynomial": None not in expanded,
         "reaction": _reaction(problem, rest[0]),

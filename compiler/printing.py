@@ -65,7 +65,8 @@ def first_step_view(form: NormalForm) -> dict[str, Any]:
         codes.append(code_view(name, Words(name, latex_name(name)), 0, [branch]))
         codes.append(code_view(label, said, 1, None))
     codes.sort(key=lambda code: code["generation"])
-    lines = normal_form_lines(form)
+    said = "is applied to estimates of the unknowns, and never differentiated, so the tables end here"
+    lines = [*normal_form_lines(form), line("note", Words(f"F {said}", rf"F \text{{ {said}}}"))]
     return {"depth": 1, "closed": False, "normal_form": lines, "roots": list(problem.unknowns), "codes": codes}
 
 
@@ -90,12 +91,16 @@ class Printer:
             label = f"G{number}"
         else:
             label = f"F{remainders.index(self.partials.bases[base]) + 1}" if len(unknowns) > 1 else "F"
-        return label + "′" * (label in unknowns)
+        taken = {v.label for expr in self.problem.rates for v in algebra.variables(expr)} | set(unknowns)
+        return label + "′" * (label in taken)
 
     def _axis(self, axis: int) -> str:
         if self.problem.variables is not None:
             return self.problem.variables[axis]
         return index_name(-1 - axis) if axis < 0 else str(axis)
+
+    def _axes(self, code: Code) -> list[str]:
+        return [self._axis(axis) for axis in sorted(code.axes, key=lambda axis: (axis < 0, abs(axis)))]
 
     def _name(self, code: Code) -> Words:
         if code.kind == UNKNOWN:
@@ -106,7 +111,7 @@ class Printer:
             text += f"[{', '.join(atom.text for atom in atoms)}]"
             latex += f"_{{{','.join(atom.latex for atom in atoms)}}}"
         if code.axes:
-            axes = [self._axis(axis) for axis in code.axes]
+            axes = self._axes(code)
             text = f"D[{','.join(axes)}] {text}"
             latex = f"D_{{{' '.join(map(latex_name, axes))}}} {latex}"
         return Words(text, latex.replace("′", "'"))
@@ -122,7 +127,7 @@ class Printer:
         said = self._say(known, len(code.slots()))
         if not code.axes:
             return said
-        axes = [self._axis(axis) for axis in code.axes]
+        axes = self._axes(code)
         latex = rf"D_{{{' '.join(map(latex_name, axes))}}} \left({said.latex}\right)"
         return Words(f"D[{','.join(axes)}]({said.text})", latex)
 

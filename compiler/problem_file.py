@@ -47,7 +47,7 @@ def read_keys(path: Path) -> dict[str, Any]:
         raise ProblemError(f"cannot read this problem file: {getattr(error, 'strerror', None) or error}.") from None
     if len(raw) > MAX_FILE_BYTES:
         raise ProblemError(f"the file is too large; the limit is {MAX_FILE_BYTES:,} bytes.")
-    text = _tidy(_decode(raw))
+    text = _tidy(decode(raw))
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -56,7 +56,7 @@ def read_keys(path: Path) -> dict[str, Any]:
         raise ProblemError("the file has lists that are nested too deeply, or a number that is too long.") from None
 
 
-def _decode(raw: bytes) -> str:
+def decode(raw: bytes) -> str:
     """Bytes that are not UTF-8 come back as lone surrogates."""
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     if encoding is None and b"\0" in raw:  # UTF-16 with no mark: ASCII leaves every other byte empty

@@ -13,13 +13,21 @@ from kactree.compiler.mechanism import Branch, Row, Tables, jet_orders
 from kactree.compiler.symbolic import to_formula
 
 
-def row_numbers(row: Row, first_constant: int) -> list[float]:
+def row_numbers(tables: Tables, row: Row, first_constant: int) -> list[float]:
     """The tables' constants follow the module's, which number `first_constant`."""
     code = row.code
     leaf = [code.base + first_constant * (code.kind == CONSTANT), len(code.axes), *code.axes, len(code.atoms)]
     for kind, axes in code.atoms:
         leaf += [kind, len(axes), *axes]
-    return [code.kind, row.generation, len(code.slots()), len(row.branches), len(leaf), *leaf]
+    return [
+        code.kind,
+        tables.partials.generator_of(code),
+        row.generation,
+        len(code.slots()),
+        len(row.branches),
+        len(leaf),
+        *leaf,
+    ]
 
 
 def branch_numbers(tables: Tables, branch: Branch) -> list[float]:
@@ -39,7 +47,7 @@ def header(tables: Tables) -> list[float]:
 def _numbers(tables: Tables, first_constant: int) -> Iterator[float]:
     yield from header(tables)
     for row in tables.rows:
-        yield from row_numbers(row, first_constant)
+        yield from row_numbers(tables, row, first_constant)
         for branch in row.branches:
             yield from branch_numbers(tables, branch)
 

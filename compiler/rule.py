@@ -69,9 +69,10 @@ class Rule:
         return self._gathered(self._chain_rule(code, used), used)
 
     def _chain_rule(self, code: Code, used: int) -> Iterator[Polynomial]:
+        generator = self.partials.generator_of(code)
         for atom, opened, once in self._partials(code, used):
-            yield _times(once, self._motion(atom, used + opened))
-            if atom[0] != TIME and any(len(axes) == 2 for axes in self.form.generators[0]):
+            yield _times(once, self._motion(atom, used + opened, generator))
+            if atom[0] != TIME and any(len(axes) == 2 for axes in self.form.generators[generator]):
                 yield from self._curvature(code, atom, opened, used)
 
     def _gathered(self, polynomials: Iterable[Polynomial], used: int) -> Polynomial:
@@ -104,20 +105,27 @@ class Rule:
             if factor is not None:
                 yield atom, opened, self._of(factor, opened, _orderings(opened))
 
-    def _motion(self, atom: Atom, used: int) -> Polynomial:
+    def _motion(self, atom: Atom, used: int, generator: int) -> Polynomial:
         """(d/dr - L) of an atom."""
         kind, axes = atom
         if kind == TIME:
             return {(0, ()): self.form.problem.direction}
         if kind == COORDINATE:
-            return _sum(_times({(0, ()): -1}, drift) for along, drift in self._entries(1, used) if along == axes)
-        return self.branches(Code(UNKNOWN, kind, (), axes), used)
+            drifts = self._entries(1, used, generator)
+            return _sum(_times({(0, ()): -1}, drift) for along, drift in drifts if along == axes)
+        own = self.branches(Code(UNKNOWN, kind, (), axes), used)
+        if len(self.form.generators) == 1 or kind == generator:
+            return own
+        # The atom's unknown has another generator than the code's path, and the difference acts on it.
+        differences = [entry for order in (1, 2) for entry in self._entries(order, used, kind, generator)]
+        derived = (Code(UNKNOWN, kind, (), tuple(sorted(axes + along))) for along, _ in differences)
+        return _sum([own, *(_times(c, self._of((1, (z,)))) for z, (_, c) in zip(derived, differences, strict=True))])
 
     def _curvature(self, code: Code, first: Atom, opened: int, used: int) -> Iterator[Polynomial]:
         once = code._replace(atoms=(*code.atoms, first))
         for second, more, twice in self._partials(once, used + opened):
             scaled = _times({(opened, ()): -_orderings(opened)}, twice)
-            for (one, other), coefficient in self._entries(2, used + opened + more):
+            for (one, other), coefficient in self._entries(2, used + opened + more, self.partials.generator_of(code)):
                 slopes = _times(self._atom_slope(first, one), self._atom_slope(second, other))
                 yield _times(_times(scaled, coefficient), slopes)
 
@@ -164,14 +172,19 @@ class Rule:
         }
         return sorted(found)
 
-    def _find_entries(self, order: int, used: int) -> list[tuple[tuple[int, ...], Polynomial]]:
-        """The generator's terms of one order, with their indices given."""
+    def _find_entries(
+        self, order: int, used: int, generator: int, less: int | None = None
+    ) -> list[tuple[tuple[int, ...], Polynomial]]:
+        """The terms of one order, with their indices given, of a generator or of the difference of two."""
+        terms = dict(self.form.generators[generator])
+        for axes, coefficient in ({} if less is None else self.form.generators[less]).items():
+            terms[axes] = terms.get(axes, 0) - coefficient
         return [
             (
                 tuple(int(given.get(axis, axis)) for axis in axes),
                 self._of(self.partials.constant(algebra.rename(coefficient, given)), opened, _orderings(opened)),
             )
-            for axes, coefficient in self.form.generators[0].items()
+            for axes, coefficient in terms.items()
             if len(axes) == order
             for given, opened in self._assignments(axes, used)
         ]

@@ -78,7 +78,10 @@ def to_formula(expr: Expr, slots: int = 0) -> Formula:
 
     def convert(node: Expr) -> Formula:
         if isinstance(node, Variable):
-            return Formula(node.kind, (), node.label, tuple(map(axis_of, node.axes)))
+            axes = list(map(axis_of, node.axes))
+            if node.kind == "unknown":  # in the order that a reader would write them
+                axes.sort(key=lambda axis: (isinstance(axis, str), axis))
+            return Formula(node.kind, (), node.label, tuple(axes))
         if isinstance(node, Reduction):
             return Formula(node.op, (convert(node.args[0]),), "", (axis_of(node.args[1].name),))
         if isinstance(node, Kink):

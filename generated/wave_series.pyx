@@ -32,6 +32,7 @@ include "jets.pxi"
 
 cdef enum:
     UNKNOWNS = 1
+    QUASI = 1  # scrambled Sobol points, or independent ones
     MOST_AXES = 16
     SHELF = 8192
 
@@ -63,6 +64,9 @@ cdef struct Walk:           # one thread's own
     const Model* model
     int dim
     Stream stream
+    uint64_t key
+    uint64_t block
+    int slots_drawn
     Box box
     vec* normals
     vec* stack              # positions, one for each level of a tree
@@ -70,6 +74,8 @@ cdef struct Walk:           # one thread's own
     double widening
     vec weight              # makes up for the widening
     vec product
+    double control          # the product, had each leaf been its mean
+    double correction       # has mean 0, and is added to the sample
     double shape            # the uniform number that chooses a tree's shape, and the width that it has been cut to
     double shape_width
     # The leaf being evaluated.
@@ -98,6 +104,17 @@ cdef bint out_of_time(Walk* w) noexcept nogil:
     if w.stop[0] or clock_seconds() > w.deadline:
         w.halted = True
     return w.halted
+
+
+cdef inline void open_stream(Walk* w, uint64_t key) noexcept nogil:
+    w.key = key
+    stream_open(&w.stream, key, QUASI)
+
+
+cdef inline void seek(Walk* w, uint64_t block) noexcept nogil:
+    w.block = block
+    w.slots_drawn = 0
+    stream_seek(&w.stream, block)
 
 
 cdef inline void spend(Walk* w, double operations) noexcept nogil:
@@ -378,7 +395,7 @@ cdef struct Term:           # one of the derivatives whose weighted sum is the q
     int slots[MOST_AXES]
 
 # ---- The mechanism --------------------------------------------------------------------------------------------------
-# A row is: kind, generation, slots, branches, length of its leaf, leaf...
+# A row is: kind, generator, generation, slots, branches, length of its leaf, leaf...
 # A branch is: coefficient, slots opened, count, axes shed..., factors, subtrees, then for each: row, count, slots...
 # An axis below 0 is a slot: a coordinate chosen when the tree is sampled. Deeper tables come in the same layout.
 
@@ -386,15 +403,15 @@ cdef extern from *:
     """
     static const double first_tables[] = {
         4, 6,                                        // rows, branches
-        0, 0, 0, 1, 3, 0, 0, 0,                      // row 0: u
+        0, 0, 0, 0, 1, 3, 0, 0, 0,                   // row 0: u
             1, 0, 0, 0, 1, 1, 0,                         // 1 * F
-        1, 1, 0, 2, 3, 1, 0, 0,                      // row 1: F = -u^3 + u
+        1, 0, 1, 0, 2, 3, 1, 0, 0,                   // row 1: F = -u^3 + u
             1, 0, 0, 0, 2, 1, 0, 2, 0,                   // 1 * F * F[u]
             3.0, 0, 0, 0, 3, 0, 0, 3, 0, 3, 0,           // 3 * u * u_x * u_x
-        1, 2, 0, 2, 5, 1, 0, 1, 0, 0,                // row 2: F[u] = 1 - 3*u^2
+        1, 0, 2, 0, 2, 5, 1, 0, 1, 0, 0,             // row 2: F[u] = 1 - 3*u^2
             -6, 0, 0, 0, 2, 1, 0, 0, 0,                  // -6 * F * u
             3.0, 0, 0, 0, 2, 3, 0, 3, 0,                 // 3 * u_x * u_x
-        0, 2, 0, 1, 4, 0, 1, 0, 0,                   // row 3: u_x
+        0, 0, 2, 0, 1, 4, 0, 1, 0, 0,                // row 3: u_x
             1, 0, 0, 0, 2, 2, 0, 3, 0,                   // 1 * F[u] * u_x
     };
     enum { first_tables_length = sizeof first_tables / sizeof(double) };
@@ -410,6 +427,9 @@ cdef enum:
     MOST_SLOTS = 24
     MOST_ORDERS = 65
 
+cdef uint64_t TURNS[4]  # the golden ratio and the roots of 2, 3 and 7, in 64 bits of a turn
+TURNS[:] = [0x9E3779B97F4A7C15ULL, 0x6A09E667F3BCC909ULL, 0xBB67AE8584CAA73BULL, 0xA54FF53A5F1D36F1ULL]
+
 cdef struct Branch:
     double coefficient
     int opened
@@ -422,6 +442,7 @@ cdef struct Branch:
 
 cdef struct Row:
     int kind
+    int generator
     int generation
     int slots
     int first_branch
@@ -438,6 +459,7 @@ cdef struct Tables:
     Row* rows
     Branch* branches
     double* sizes           # [row, order]
+    double* means           # [row, order]
     double* chances         # [order, branch]
 
 
@@ -454,12 +476,13 @@ cdef void read_tables(Tables* t, const double* numbers, const int* words) noexce
     for number in range(t.row_count):
         row = &t.rows[number]
         row.kind = words[at]
-        row.generation = words[at + 1]
-        row.slots = words[at + 2]
-        row.branch_count = words[at + 3]
+        row.generator = words[at + 1]
+        row.generation = words[at + 2]
+        row.slots = words[at + 3]
+        row.branch_count = words[at + 4]
         row.first_branch = read
-        row.leaf = words + at + 5
-        at += 5 + words[at + 4]
+        row.leaf = words + at + 6
+        at += 6 + words[at + 5]
         for k in range(row.branch_count):
             branch = &t.branches[read]
             read += 1
@@ -490,13 +513,21 @@ cdef double ways_to_open(Walk* w, int used, int opened) noexcept nogil:
     return ways
 
 
+cdef inline uint64_t spread_evenly(Walk* w) noexcept nogil:
+    # The block's next uniform 64 bits. Over the blocks they step round a circle, and so meet all coordinates in turn.
+    w.slots_drawn += 1
+    if not QUASI or w.slots_drawn > 4:
+        return stream_mix(stream_mix(w.key, w.slots_drawn), w.block)
+    return stream_mix(w.key, w.slots_drawn) + w.block * TURNS[w.slots_drawn - 1]
+
+
 cdef void open_slots(Walk* w, int* slots, int used, int opened) noexcept nogil:
     # Each new slot gets a coordinate that is not taken. There must be one: see `ways_to_open`.
     cdef const Tables* t = <const Tables*>w.model.tables
     cdef int k
     cdef bint taken
     while opened > 0:
-        slots[used] = min(<int>(stream_scalar(&w.stream) * w.dim), w.dim - 1)
+        slots[used] = <int>((spread_evenly(w) >> 32) * <uint64_t>w.dim >> 32)
         taken = False
         for k in range(used):
             taken |= slots[k] == slots[used]
@@ -536,16 +567,15 @@ cdef const int* take_factors(Walk* w, const Branch* branch, const int* slots, co
         hand_slots(child, slots, handed)
         row_value(w, &t.rows[child[0]], handed, x, left, &value)
         w.product = w.product * value
+        w.control *= t.means[child[0] * t.orders]
         child = next_child(child)
     return child
 
 
 # ---- The series: trees with a given number of branchings. The lanes share one shape. --------------------------------
 
-cdef enum:
-    QUASI = 1
 cdef enum:                  # settings
-    ROUGH, SHEDS, PACE
+    ROUGH, SHEDS, PACE, CONTROLLED
 
 cdef double FLOOR = 0.03    # this share of every choice is even: a size that the pilot found zero may not be
 cdef double TINY = 1e-280   # the size of what is possible but was not seen; 0 is the size of what is impossible
@@ -589,18 +619,38 @@ cdef double to_chances(double* sizes, int count) noexcept nogil:
     return total
 
 
+cdef double joint_mean(const Tables* t, const int* child, int count, int order) noexcept nogil:
+    # The same sum with signs, for leaves that are held at their means.
+    cdef double joint[MOST_ORDERS]
+    cdef const double* own
+    cdef int c, n, k
+    for n in range(order + 1):
+        joint[n] = n == 0
+    for c in range(count):
+        own = t.means + child[0] * t.orders
+        for n in range(order, -1, -1):
+            joint[n] *= own[0]
+            for k in range(1, n + 1):
+                joint[n] += own[k] * joint[n - k]
+        child = next_child(child)
+    return joint[order]
+
+
 cdef void weigh_row(Walk* w, int number, int order, double left) noexcept nogil:
     cdef Tables* t = <Tables*>w.model.tables
     cdef const Row* row = &t.rows[number]
     cdef double* chances = t.chances + <int64_t>order * t.branch_count + row.first_branch
     cdef double joint[MOST_ORDERS]
     cdef const Branch* branch
-    cdef const Generator* g = generator_of(w, row.leaf[0] if row.kind == UNKNOWN else 0)
+    cdef const Generator* g = &w.model.generator[row.generator]
+    cdef double ways, mean = 0
     cdef int k, m
     for k in range(row.branch_count):
         branch = &t.branches[row.first_branch + k]
         joint_sizes(t, branch.children, branch.factors + branch.subtrees, order - 1, joint)
-        chances[k] = both(fabs(branch.coefficient) * ways_to_open(w, row.slots, branch.opened), joint[order - 1])
+        ways = ways_to_open(w, row.slots, branch.opened)
+        chances[k] = both(fabs(branch.coefficient) * ways, joint[order - 1])
+        mean += branch.coefficient * ways * joint_mean(t, branch.children, branch.factors + branch.subtrees, order - 1)
         if w.model.settings[SHEDS]:
             # A derivative on the step costs about one over the step's width, and about half of it goes there.
             for m in range(branch.shed_count):
@@ -608,6 +658,7 @@ cdef void weigh_row(Walk* w, int number, int order, double left) noexcept nogil:
             for m in range(row.leaf[1]):
                 chances[k] *= 0.5
     t.sizes[number * t.orders + order] = to_chances(chances, row.branch_count) / order
+    t.means[number * t.orders + order] = mean / order
 
 
 cdef void measure_row(Walk* w, int number, const vec* left, const vec* x, vec* spare) noexcept nogil:
@@ -616,12 +667,12 @@ cdef void measure_row(Walk* w, int number, const vec* left, const vec* x, vec* s
     cdef const Row* row = &t.rows[number]
     cdef int slots[MOST_SLOTS]
     cdef int draws = 4 if row.slots else 1, draw
-    cdef double size = 0
+    cdef double size = 0, mean = 0
     cdef vec value, later
     if ways_to_open(w, 0, row.slots) == 0:
         return
     for draw in range(draws):
-        stream_seek(&w.stream, draw)
+        seek(w, draw)
         open_slots(w, slots, 0, row.slots)
         if row.kind == WEIGHT or row.kind == CONSTANT:
             later = left[0] * stream_uniform(&w.stream)
@@ -630,9 +681,12 @@ cdef void measure_row(Walk* w, int number, const vec* left, const vec* x, vec* s
             row_value(w, row, slots, spare, &later, &value)
         else:
             w.product = splat(1)
+            w.control = 1
             grow(w, number, slots, 0, left, x, left, spare)
             value = w.product
         size += v_sum(value * value) / (draws * KT_LANES)
+        mean += v_sum(value) / (draws * KT_LANES)
+    t.means[number * t.orders] = mean if isfinite(size) else 0.0
     size = sqrt(size) if isfinite(size) else 1.0
     if size > 0 or row.kind != CONSTANT or row.slots:
         t.sizes[number * t.orders] = fmax(size, TINY)
@@ -712,7 +766,7 @@ cdef void grow(
     # Multiply the product by one tree. The path is at x with `known` to go, and is moved on only when it is needed.
     cdef const Tables* t = <const Tables*>w.model.tables
     cdef const Row* row = &t.rows[number]
-    cdef const Generator* g = generator_of(w, row.leaf[0] if row.kind == UNKNOWN else 0)
+    cdef const Generator* g = &w.model.generator[row.generator]
     cdef bint sheds = w.model.settings[SHEDS] != 0
     cdef vec value, later, span
     if order == 0:
@@ -722,6 +776,7 @@ cdef void grow(
             step(w, g, x, known, spare)
             leaf(w, row.leaf, given, spare, NULL, &value)
         w.product = w.product * value
+        w.control *= t.means[number * t.orders]
         if g.growth != 0:
             w.product = w.product * v_exp(g.growth * left[0])
         return
@@ -749,6 +804,7 @@ cdef void grow(
 
     cdef const int* child = take_factors(w, branch, slots, x, &later)
     cdef int share
+    w.control /= order
     order -= 1
     for k in range(branch.subtrees):
         scale /= share_out(w, child, branch.subtrees - k, order, &share)
@@ -757,6 +813,7 @@ cdef void grow(
         grow(w, child[0], handed, share, &later, x, known, spare)
         child = next_child(child)
     w.product = w.product * scale
+    w.control *= scale
 
 
 cdef void sample(Walk* w, const Term* term, int order, const vec* left, const vec* x, vec* spare, vec* out) noexcept nogil:
@@ -764,9 +821,14 @@ cdef void sample(Walk* w, const Term* term, int order, const vec* left, const ve
     w.product = splat(0)
     if t.sizes[term.row * t.orders + order] > 0:
         w.product = splat(1)
+        w.control = 1
         w.shape = stream_shape(&w.stream)
         w.shape_width = 1
         grow(w, term.row, term.slots, order, left, x, left, spare)
+        # Much of the noise lies in which shape is drawn. The tree with its leaves held at their means has that noise
+        # alone, and its mean is known.
+        if w.model.settings[CONTROLLED]:
+            w.correction = (t.means[term.row * t.orders + order] - w.control) * v_lane(left[0], 0) ** order
     out[0] = w.product
 
 # ---- What Python calls ----------------------------------------------------------------------------------------------
@@ -804,16 +866,20 @@ cdef void sample_block(
 ) noexcept nogil:
     # Every term takes the same random numbers, so that a difference of terms has little noise.
     cdef vec value
+    cdef double correction = 0
     cdef int k
     out[0] = splat(0)
     w.marked = False
     for k in range(count):
         if scales[k] != 0:
-            stream_seek(&w.stream, block)
+            seek(w, block)
             w.widening = w.model.widening
             w.weight = splat(1)
+            w.correction = 0
             sample(w, &terms[k], order, left, w.stack, w.stack + w.model.size, &value)
             out[0] = out[0] + scales[k] * w.weight * value
+            correction += scales[k] * w.correction
+    w.correction = correction if isfinite(correction) else 0.0
 
 
 cdef void tally_blocks(
@@ -828,10 +894,10 @@ cdef void tally_blocks(
     load_lanes(w, place, 1, 0, &left, w.stack)
     if order == 0 and w.model.widening != 1:
         # The weights average to 1, so any level may be taken out first. An independent block finds a good one.
-        stream_open(&w.stream, stream_mix(key, 0), QUASI)
+        open_stream(w, stream_mix(key, 0))
         sample_block(w, 0, 0, terms, scales, count, &left, &value)
         centre = v_sum(value) / v_sum(w.weight)
-    stream_open(&w.stream, key, QUASI)
+    open_stream(w, key)
     w.flagged = 0
     for block in range((samples + KT_LANES - 1) // KT_LANES):
         sample_block(w, first + block, order, terms, scales, count, &left, &value)
@@ -840,6 +906,7 @@ cdef void tally_blocks(
         largest = v_largest(value)
         value = value - centre * w.weight
         size = v_abs(value + centre)
+        value = value + w.correction
         for k in range(min(samples - block * KT_LANES, KT_LANES), KT_LANES):  # lanes past the count asked for
             (<double*>&value)[k] = 0
             (<double*>&size)[k] = 0
@@ -905,6 +972,7 @@ cdef class Kernel:
         w.shelf = memory + capacity - SHELF
         box_open(&w.box, memory + taken, capacity - taken - SHELF)
         w.widening = 1
+        w.control = 1
         w.values = NULL
         w.work = 0
         w.next_check = 0
@@ -981,8 +1049,9 @@ cdef class TableKernel(Kernel):
         t.rows = <Row*>calloc(t.row_count, sizeof(Row))
         t.branches = <Branch*>calloc(t.branch_count + 1, sizeof(Branch))
         t.sizes = <double*>calloc(<size_t>t.row_count * t.orders, sizeof(double))
+        t.means = <double*>calloc(<size_t>t.row_count * t.orders, sizeof(double))
         t.chances = <double*>calloc(<size_t>(t.branch_count + 1) * t.orders, sizeof(double))
-        if t.rows == NULL or t.branches == NULL or t.sizes == NULL or t.chances == NULL:
+        if t.rows == NULL or t.branches == NULL or t.sizes == NULL or t.means == NULL or t.chances == NULL:
             raise MemoryError("no room for the mechanism's tables")
         read_tables(t, <const double*>address(numbers), <const int*>address(words))
         self.model.tables = t
@@ -991,6 +1060,7 @@ cdef class TableKernel(Kernel):
         free(self.tables.rows)
         free(self.tables.branches)
         free(self.tables.sizes)
+        free(self.tables.means)
         free(self.tables.chances)
 
     def measure(self, scratch, uint64_t seed, places, int first, int last):
@@ -1003,7 +1073,7 @@ cdef class TableKernel(Kernel):
         self.begin(&w, scratch)
         with nogil:
             load_lanes(&w, start, count, 0, &left, w.stack)
-            stream_open(&w.stream, seed, QUASI)
+            open_stream(&w, seed)
             for number in range(first, last):
                 if not w.halted:
                     measure_row(&w, number, &left, w.stack, w.stack + self.model.size)

@@ -1,5 +1,6 @@
 """An interval that a polynomial reaction keeps, and the reaction as a sum of branchings that stay inside it."""
 
+from functools import lru_cache
 from math import comb
 from typing import NamedTuple
 
@@ -55,7 +56,8 @@ def invariant_interval(reaction: Polynomial, least: float, most: float) -> tuple
     return low, max(high, low + 1e-9)
 
 
-def bounds(coefficients: list[float], least: float, most: float) -> Bounds:
+@lru_cache(maxsize=64)
+def bounds(coefficients: tuple[float, ...], least: float, most: float) -> Bounds:
     """Cut the reaction into pieces so that the trees grow as slowly as they can: a linear programme."""
     from scipy.optimize import linprog
 

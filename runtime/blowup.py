@@ -1,5 +1,7 @@
 """A guard against a solution that blows up some way off, where few paths go. It then exists nowhere."""
 
+from itertools import product
+
 import numpy as np
 
 from kactree.runtime.gaussian import Gaussian
@@ -9,7 +11,8 @@ from kactree.runtime.kernel import Setting
 SCAN = 256  # places along each axis where the data's extremes are looked for
 SCAN_WIDTH = 10.0  # in standard deviations of a path: from farther off, nothing arrives in double precision
 MOST_AXES = 3
-SMOOTHING = 0.25  # of the time: diffusion flattens a peak before it can blow up
+SMOOTHING = 0.6  # of the time to blow-up, for which a peak is diffused first; at 1, blow-up would be certain
+LIVES = (1.0, 1 / 3)  # times to blow-up that are tried, as shares of the horizon
 LADDER = np.geomspace(1e-4, 1e8, 160)  # values above a peak, over which the time to infinity is integrated
 FAR = np.array([1e2, 1e4])  # values of u at which F is asked whether it grows faster than u
 
@@ -27,12 +30,12 @@ def blow_up_nearby(instance: Instance, setting: Setting, gaussian: Gaussian, pla
         reach = SCAN_WIDTH * np.sqrt(gaussian.variances[axis] * left)
         places[k * SCAN : (k + 1) * SCAN, 1 + axis] += np.linspace(-reach, reach, SCAN)
     values = np.nan_to_num(setting.evaluate(0, places, np.inf))
-    steps = gaussian.scatter(np.random.default_rng(0).standard_normal((32, size))) * np.sqrt(SMOOTHING * left)
-    for sign in signs:
+    steps = gaussian.scatter(np.random.default_rng(0).standard_normal((64, size))) * np.sqrt(SMOOTHING * left)
+    for sign, share in product(signs, LIVES):
         peak = places[np.argmax(sign * values)]
-        around = peak + np.column_stack([np.zeros(2 * len(steps)), np.vstack([steps, -steps])])
+        around = peak + np.column_stack([np.zeros(2 * len(steps)), np.vstack([steps, -steps]) * np.sqrt(share)])
         height = float(np.mean(setting.evaluate(0, around, np.inf)))
-        if (life := _time_to_infinity(instance, height, sign, peak[1:], left)) < left:
+        if (life := _time_to_infinity(instance, height, sign, peak[1:], left)) < share * left:
             distance = np.linalg.norm(peak[1:] - centre[1:])
             return (
                 f"The solution may blow up: about {distance:.2g} away the data reaches {height:.3g}, which the "

@@ -32,16 +32,15 @@ def find_bounds(instance: Instance, places: np.ndarray) -> Bounds:
     values = instance.value(outline.data[0], x=chosen[:, 1:] + process.drift * chosen[:, :1] + steps)
     if not np.isfinite(values).all():
         raise NotApplicable("the data is not bounded")
-    return bounds([float(instance.constant(c, (), {})) for c in outline.reaction], values.min(), values.max())
+    return bounds(tuple(float(instance.constant(c, (), {})) for c in outline.reaction), values.min(), values.max())
 
 
 class Bounded(Sampler):
     name = "bounded"
 
     def __init__(self, call: Call, targets: Targets) -> None:
-        self.bounds = call.instance.keep(
-            ("bounds", targets.places.tobytes()), lambda: find_bounds(call.instance, targets.places)
-        )
+        with call.clock.paused():  # it is part of the derivation, and imports SciPy
+            self.bounds = find_bounds(call.instance, targets.places)
         self.size = max(self.bounds.growth, 0) * targets.left.max()
         if self.size > MOST_GROWTH or self.bounds.rate * targets.left.max() > MOST_LEVELS / 16:
             raise NotApplicable("its trees would be too large at this horizon")

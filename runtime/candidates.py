@@ -43,7 +43,7 @@ def _sampled(kind: Callable, **options: object) -> Callable[[Call, Targets], Run
     return partial(_whole, lambda call, targets: SampledRun(call, kind(call, targets, **options)))
 
 
-def _frozen_series(cut: str, largest: bool, widened: bool, call: Call, targets: Targets) -> Runs:
+def _frozen_series(call: Call, targets: Targets, cut: str, largest: bool = False, widened: bool = True) -> Runs:
     runs: Runs = []
     for members, frozen in frozen_groups(call, targets, cut, largest):
         series = Series(call, targets.subset(members), cut, frozen, widened)
@@ -62,25 +62,22 @@ def _sums_exactly(instance: Instance) -> bool:
 
 def cuts_of(instance: Instance) -> list[str]:
     """The series' cuts. With a depth fixed, only the tables that it was fixed for are used."""
-    outline = instance.outline
-    cuts = ["whole"] * (not outline.rough) + ["single"] * outline.polynomial
-    cuts = cuts[::-1] if outline.linear else cuts
+    cuts = instance.outline.cuts
     return (cuts if instance.depth is None else cuts[:1]) or ["whole"]
 
 
 def _series(instance: Instance) -> list[Candidate]:
     outline, cuts = instance.outline, cuts_of(instance)
-    mixed = len({tuple(map(np.ndarray.tobytes, operator[1:])) for operator in own_operators(instance)}) > 1
-    if not outline.order and not mixed:
+    if not outline.order:
         starts = [_sampled(Series, cut=cut, frozen=None) for cut in cuts]
         narrow = _sampled(Series, cut=cuts[0], frozen=None, widened=False)
     else:
-        starts = [
-            partial(_frozen_series, cut, False, True) for cut in (cuts[::-1] if mixed and not outline.linear else cuts)
-        ]
-        starts += [_sampled(Series, cut=cuts[0], frozen=None)] * (not _sums_exactly(instance))
-        starts += [partial(_frozen_series, cuts[0], True, True)] * (outline.order >= 2)
-        narrow = partial(_frozen_series, cuts[0], False, False)
+        starts = [partial(_frozen_series, cut=cut) for cut in cuts]
+        if not _sums_exactly(instance):
+            starts.append(_sampled(Series, cut=cuts[0], frozen=None))
+        if outline.order >= 2:
+            starts.append(partial(_frozen_series, cut=cuts[0], largest=True))
+        narrow = partial(_frozen_series, cut=cuts[0], widened=False)
     return [*(Candidate("series", start) for start in starts), Candidate("series", narrow, after_fault=True)]
 
 
@@ -91,7 +88,6 @@ def candidates(instance: Instance, method: str) -> list[Candidate]:
             f"F has a kink, {outline.kink}, and holds derivatives of u: no method here treats the two together. "
             "Smooth the kink, for instance abs(z) as sqrt(z^2 + eps^2)."
         )
-    ordinary = outline.variables == () and instance.depth is None
     exact = [Candidate("exact", partial(_whole, RestartRun if outline.variables == () else ExactRun))]
     picard = [Candidate("picard", _sampled(Picard, shifted=shifted), WORTH_A_BUILD) for shifted in (True, False)]
     by_method = {
@@ -103,11 +99,16 @@ def candidates(instance: Instance, method: str) -> list[Candidate]:
     }
     if method != "auto":
         return by_method[method]
-    names = ["exact"] * (_sums_exactly(instance) and (ordinary or outline.variables != ()))
-    names += ["series"] * (not outline.kink and (outline.polynomial or not outline.rough or outline.order > 0))
-    if instance.depth is None or not names:
-        names += ["bounded"] * (outline.reaction is not None and not outline.linear) + ["picard"] * (not outline.order)
-    return [candidate for name in names for candidate in by_method[name]]
+    # A fixed depth asks for the tables, so methods without them are left for what the tables cannot do.
+    series = not outline.kink and bool(outline.cuts or outline.order)
+    others = instance.depth is None or not series
+    fits = {
+        "exact": _sums_exactly(instance) and (instance.depth is None or outline.variables != ()),
+        "series": series,
+        "bounded": others and outline.reaction is not None and not outline.linear,
+        "picard": others and not outline.order,
+    }
+    return [candidate for name in fits if fits[name] for candidate in by_method[name]]
 
 
 def _needs_names(call: Call, targets: Targets) -> Runs:

@@ -94,7 +94,7 @@ class Choice:
             return Estimate(reason=f"No method takes this problem: {causes}." if causes else stopped)
         best = min(rivals, key=lambda estimate: (estimate.status != CONVERGED, estimate.error))
         for rival in rivals:
-            if UNRELIABLE != best.status and abs(rival.value - best.value) > CONTRADICTION * (rival.error + best.error):
+            if best.status != UNRELIABLE and abs(rival.value - best.value) > CONTRADICTION * (rival.error + best.error):
                 return best.doubted(
                     f"Two expansions disagree, with {best.value:.6g} and {rival.value:.6g}. Try a shorter horizon."
                 )

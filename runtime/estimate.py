@@ -2,14 +2,14 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from kactree.runtime.bernstein import Bounds
 from kactree.runtime.clock import Clock
 from kactree.runtime.instance import Instance
-from kactree.runtime.plan import Root
+from kactree.runtime.plan import Module, Root
 from kactree.runtime.result import Order
 from kactree.runtime.workers import Workers
 
@@ -64,6 +64,12 @@ class Call(NamedTuple):
     rtol: float
     samples: int | None
     rate: float
+
+    def built(self, method: str) -> tuple[Module, Any]:
+        """A method's module and its binary. Deriving and building are not the call's time."""
+        with self.clock.paused():
+            module = self.instance.supplier.module(method)
+            return module, self.instance.supplier.binary(module)
 
 
 class Run(Protocol):

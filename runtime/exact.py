@@ -1,66 +1,25 @@
 """With no diffusion in the generator there is no noise: each order is summed from the tables."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
-from kactree.runtime import reach, reasons
+from kactree.runtime import far_features, reasons
 from kactree.runtime.clock import OutOfTime
-from kactree.runtime.depths import Depths
 from kactree.runtime.estimate import BUDGET, CONVERGED, ROUNDING, WIDTH, Call, Estimate, TablesUsed
-from kactree.runtime.kernel import Fault, setting_of
-from kactree.runtime.plan import Root
-from kactree.runtime.resummation import resummed
+from kactree.runtime.expansion import Expansion
 from kactree.runtime.result import Order
-from kactree.runtime.sampler import built
+from kactree.runtime.resummation import resummed
 from kactree.runtime.targets import Targets
 from kactree.runtime.truncation import blows_up, keeps_growing, short_series_bound, truncation
 
-MOST_ORDERS = 24  # beyond this, rounding has overtaken the terms
-LEVELS = 2  # the largest tables take longer to derive than a sampled series does to run
 NUDGE = 3e-15  # the point is moved by this much of its size, to show what rounding does to the leaves
 LEAST_RATIO = 0.125  # lower than for sampled terms, as each cut is checked against the terms that follow it
-QUIET = 1e-9  # of the first two orders' sizes: an order that is lost in rounding this small is zero
+QUIET = 0.01  # of the tolerance: an order that is lost in rounding this small is zero
+ADVISING_ORDER = 8  # the growth here gives the horizon to advise; later, rounding may be what grows
+AT_KINK = 1e-9  # of the point's size: nearer than this to a kink of the data, there is no derivative
 SPARE_WIDTH = 16.0  # the error is put at up to this many times its estimate, where the tolerance has room
-
-
-class Expansion:
-    """Taylor coefficients in the time left."""
-
-    def __init__(self, call: Call, roots: tuple[Root, ...], size: int | None = None) -> None:
-        self.call, self.size = call, size
-        self.module, self.binary = built(call, "exact")
-        self.depths = Depths(call, "exact", "whole", roots, MOST_ORDERS)
-        self.fault: Fault | None = None
-        self._open()
-
-    def _open(self) -> None:
-        setting = setting_of(self.call.instance, self.module, "whole", 1, self.depths.tables, size=self.size)
-        setting.orders = self.depths.orders
-        self.setting = setting.open(self.binary)
-
-    def deepen(self) -> bool:
-        deeper = self.depths.deepen(LEVELS)
-        if deeper:
-            self._open()
-        return deeper
-
-    def at(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """By place, root and order: the coefficients, and the sums of their trees' absolute values."""
-        setting, roots = self.setting, len(self.depths.request[2])
-        shape = (self.depths.tables.generations[-1], setting.orders + 1, setting.lanes)
-        found = np.empty((2, len(places), roots, setting.orders + 1))
-        for first in range(0, len(places), setting.lanes):
-            part, sums, scratch = (
-                places[first : first + setting.lanes],
-                np.zeros((2, *shape)),
-                setting.scratch(self.call.clock.left),
-            )
-            if not setting.kernel.expand(scratch, part, sums[0], sums[1]):
-                raise OutOfTime
-            found[:, first : first + len(part)] = sums[:, :roots, :, : len(part)].transpose(0, 3, 1, 2)
-            self.fault = self.fault or setting.fault(scratch)
-        return found[0], found[1]
 
 
 class ExactRun:
@@ -87,20 +46,21 @@ class ExactRun:
         """By target and order: the term, its rounding, and its absolute size."""
         places = self.targets.places[chosen].copy()
         places[:, 1:] += self.expansion.setting.gaussians[0].drift * places[:, :1]
-        nudge = np.where(np.isfinite(places), NUDGE * np.abs(places), 0)
+        nudge = np.where(np.isfinite(places), NUDGE * (np.abs(places) + 1e-2 * (places == 0)), 0)
         sums, sizes = self.expansion.at(np.vstack([places, places + nudge, places - nudge]))
         rows, scales = np.tile(self.rows[chosen], (3, 1)), np.tile(self.targets.scales[chosen], (3, 1))[..., None]
         each = np.arange(len(rows))[:, None]
         powers = places[:, :1] ** np.arange(sums.shape[2])
         terms = (sums[each, rows] * scales).sum(axis=1).reshape(3, len(chosen), -1) * powers
         size = (sizes[each, rows] * np.abs(scales)).sum(axis=1)[: len(chosen)] * powers
-        return terms[0], np.abs(terms[1:] - terms[0]).max(axis=0) + ROUNDING * size, size
+        return terms[0], 2 * np.abs(terms[1:] - terms[0]).max(axis=0) + ROUNDING * size, size
 
     def _sum(self, chosen: np.ndarray) -> np.ndarray:
         """Gives the targets that deeper tables might help."""
         mean, noise, size = self._terms(chosen)
         known = np.isfinite(mean + noise).cumprod(axis=1).astype(bool)
-        quiet = (np.abs(mean) <= 2 * noise) & (noise <= QUIET * size[:, :2].sum(axis=1, keepdims=True))
+        goals = np.fmax(self.targets.tol[chosen], self.call.rtol * np.abs(mean[:, 0]))
+        quiet = (np.abs(mean) <= 2 * noise) & (noise <= QUIET * goals[:, None])
         tail = truncation(mean, noise, size, quiet, known, LEAST_RATIO, sampled=False)
         errors = np.nan_to_num(tail.bound + WIDTH * np.cumsum(noise, axis=1), nan=np.inf, posinf=np.inf)
         top = mean.shape[1] - 1
@@ -109,7 +69,7 @@ class ExactRun:
             if not tail.enough[row, top] and known[row, top] and top == self.call.instance.depth:
                 errors[row, top] = min(errors[row, top], short_series_bound(mean[row], noise[row], size[row]))
             self._estimates[target] = self._judged(
-                target, mean[row], noise[row], errors[row], tail.ratio[row, top], growing[row]
+                target, mean[row], noise[row], errors[row], tail.ratio[row, min(top, ADVISING_ORDER)], growing[row]
             )
         return chosen[[self._estimates[target].status != CONVERGED for target in chosen.tolist()] & known[:, top]]
 
@@ -140,10 +100,25 @@ class ExactRun:
     def _goal(self, target: int, value: float) -> float:
         return max(self.targets.tol[target], self.call.rtol * abs(value) if np.isfinite(value) else 0)
 
+    def _on_kink(self, target: int) -> bool:
+        setting, place = self.expansion.setting, self.targets.places[target]
+        end = place + np.concatenate([[0], setting.gaussians[0].drift * place[0]])
+        for derivative in (self.targets.derivatives[k] for k in self.targets.which[target]):
+            step = np.zeros(len(end))
+            step[1:][list(derivative)] = AT_KINK * (1 + np.abs(end[1:][list(derivative)]))
+            sides = end + np.outer([-3, -1, 1, 3], step)
+            for count, unknown in product(range(len(derivative) + 1), range(setting.unknowns)):
+                gaps = np.abs(np.diff(setting.evaluate(unknown, sides, np.inf, axes=derivative[:count])))
+                if derivative and gaps[1] > 100 * (gaps[0] + gaps[2]) + 1e-12:
+                    return True
+        return False
+
     def _blind_spot(self, target: int, error: float) -> str:
         instance, setting, place = self.call.instance, self.expansion.setting, self.targets.places[target]
-        hidden = reach.blind_spot(instance, setting, self.targets, target, error)
-        return hidden or reach.missed_pulse(instance, setting, place, error)
+        if instance.outline.rough and self._on_kink(target):
+            return "The path from this point ends on a kink or a jump of the data, so there is no such derivative."
+        hidden = far_features.blind_spot(instance, setting, self.targets, target, error)
+        return hidden or far_features.missed_pulse(instance, setting, place, error)
 
     def _confirm(self, target: int) -> None:
         found = self._estimates[target]

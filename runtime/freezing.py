@@ -6,7 +6,6 @@ from kactree.runtime.estimate import Call
 from kactree.runtime.gaussian import own_operators
 from kactree.runtime.kernel import nothing_frozen, setting_of
 from kactree.runtime.plan import FROZEN_DIFFUSION, FROZEN_DRIFT
-from kactree.runtime.sampler import built
 from kactree.runtime.targets import Targets
 
 PROBES = 16  # places around a target where F's slopes are taken
@@ -21,12 +20,11 @@ Frozen = dict[str, np.ndarray]
 def frozen_groups(call: Call, targets: Targets, cut: str, largest: bool) -> list[tuple[np.ndarray, Frozen]]:
     """Groups of targets, each with its frozen coefficients: the mean slopes of F, or the `largest` diffusion."""
     instance, size = call.instance, call.instance.size
-    module, _ = built(call, "series")
+    module, _ = call.built("series")
     operators = own_operators(instance)
     own_drift = operators[targets.unknown][1]
-    # The whole cut gives all unknowns the mean of their generators.
     each = [np.diag(covariance) / 2 if covariance.ndim == 2 else covariance / 2 for _, _, covariance in operators]
-    own = np.min(each, axis=0) if cut == "single" else np.mean(each, axis=0)
+    own = np.min(each, axis=0)  # what is lent goes to every unknown
     probed = np.arange(size) if size <= MOST_AXES_PROBED else np.linspace(0, size - 1, 4).astype(int)
     patterns = [axes for axes in module.frozen[cut] if "i" not in axes]
     patterns += [(int(axis),) * len(axes) for axes in module.frozen[cut] if "i" in axes for axis in probed]
@@ -82,7 +80,7 @@ class _Slopes:
 
     def __init__(self, call: Call, targets: Targets, cut: str, own: np.ndarray, drift: np.ndarray) -> None:
         self.call, self.targets, self.drift = call, targets, drift
-        module, binary = built(call, "series")
+        module, binary = call.built("series")
         # A negative diffusion of the equation's own must be lent back before there is a process at all.
         self.lent = np.maximum(-own, 0)
         frozen = nothing_frozen(call.instance)

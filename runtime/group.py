@@ -77,7 +77,4 @@ class Group:
 
     def _estimate(self, choice: Choice, stopped: str) -> None:
         if self.finished or self._rounds >= self._rounds_estimated:
-            forecasts = [run.forecast.copy() for _, run in choice.runs]
             self.estimates, self._rounds_estimated = choice.estimates(stopped), self._rounds
-            for (_, run), forecast in zip(choice.runs, forecasts, strict=True):
-                run.forecast[:] = forecast  # a run takes the request for an estimate as the end of its work

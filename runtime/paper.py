@@ -6,6 +6,7 @@ from kactree.runtime import reasons
 from kactree.runtime.depths import Depths
 from kactree.runtime.estimate import Call, TablesUsed
 from kactree.runtime.kernel import COUNT, FLAGGED, MARKED_SIZES, MARKED_SUM, REPLICATES, setting_of
+from kactree.runtime.plan import NotApplicable
 from kactree.runtime.sampler import Sampler
 from kactree.runtime.tally import Tally, Terms
 from kactree.runtime.targets import Targets
@@ -13,6 +14,8 @@ from kactree.runtime.truncation import Truncation
 
 MOST_LEVELS = 64  # generations of one tree, when the tables are closed: bounds the stack
 RARELY_CUT = 1e-4  # tables are deepened until about this share of lines of descent outlives them
+SMALL_TREES = 10  # of one branching, expected among the samples before any interval is given
+PLENTY = 1e7  # trees: a run to a tolerance gives up at about this many
 OFTEN_CUT = 0.01  # with more trees cut than this, cancellation among the deepest ones is not relied on
 
 
@@ -21,6 +24,8 @@ class Paper(Sampler):
     plain_orders = 0
 
     def __init__(self, call: Call, targets: Targets) -> None:
+        if call.instance.outline.rough and targets.axes():
+            raise NotApplicable("the data has a kink or a jump, and the paper's trees need its derivatives")
         super().__init__(call, targets)
         self.depths = Depths(call, self.name, "chain", self.roots, MOST_LEVELS)
         self.lifetimes = call.rate * float(targets.left.max())
@@ -35,8 +40,14 @@ class Paper(Sampler):
         """The expected number of lines that branch more often than the tables allow, with two children a branching."""
         return float(np.prod(2 * self.lifetimes / np.arange(1, self.depths.orders + 2)))
 
+    def _fewest_trees(self, left: np.ndarray) -> np.ndarray:
+        """Trees of one branching carry much of the mean. At a high rate or a low one, few are drawn."""
+        lifetimes = self.call.rate * left
+        return SMALL_TREES * np.exp(np.minimum(2 * lifetimes, 600)) / np.minimum(lifetimes, 1)
+
     def first_blocks(self, order: int) -> int:
-        return 256
+        """Enough that trees of two branchings are met, too."""
+        return int(np.clip(2 / min(self.call.rate * self.targets.left.min(), 1) ** 2, 256, 1 << 16))
 
     def heavy_tails(self, index: float, order: int) -> str:
         return reasons.heavy_tails(index, "Try a higher rate, a shorter horizon, or the default method.")
@@ -52,11 +63,13 @@ class Paper(Sampler):
         net = 2 * (np.abs(edge.mean(axis=1)) + 2 * edge.std(axis=1) / np.sqrt(REPLICATES))
         gross, share = sums[..., MARKED_SIZES].sum(axis=1) / count, sums[..., FLAGGED].sum(axis=1) / count
         bound = np.where(share > OFTEN_CUT, 2 * gross, np.minimum(net, gross)) * (share > 0)
-        bound[share > 0.5] = np.inf
-        resolved = np.minimum(2 * np.abs(edge.mean(axis=1)), bound) * (share <= OFTEN_CUT) + bound * (share > OFTEN_CUT)
+        bound[(share > 0.5) | (count < self._fewest_trees(self.targets.left[chosen]))] = np.inf
+        resolved = np.where(share > OFTEN_CUT, bound, np.minimum(2 * np.abs(edge.mean(axis=1)), bound))
         return Truncation(bound[:, None], resolved[:, None], np.zeros_like(terms.mean), known)
 
     def too_shallow(self, order: int) -> str:
+        if self._fewest_trees(self.targets.left).max() > (self.call.samples or PLENTY):
+            return "Too few trees of one branching are drawn at this rate. Try a rate near 1 / T, or more samples."
         advice = "Raise the depth" if self.instance.depth else "Lower the rate, or use the default method"
         return f"The depth bound of {self.generations} cuts too many trees for this tolerance. {advice}."
 

@@ -5,7 +5,6 @@ import numpy as np
 from kactree.runtime import reasons
 from kactree.runtime.estimate import Call
 from kactree.runtime.kernel import Fault, setting_of
-from kactree.runtime.plan import NotApplicable
 from kactree.runtime.sampler import Sampler
 from kactree.runtime.targets import Targets
 
@@ -15,12 +14,11 @@ PROBES = 64  # samples of the data at which F's slope is taken
 class Picard(Sampler):
     name = "picard"
     most_orders = 16  # a sample then has 3^15 leaves
-    least_ratio = 0.55  # the bias falls with the estimates' variance, which halves at best
+    extrapolation = 1.0  # the bias follows the estimates' variance, which halves from level to level
+    least_ratio = 0.45  # what is left of it then falls little faster
     cost_growth = 3.0
 
     def __init__(self, call: Call, targets: Targets, shifted: bool) -> None:
-        if call.instance.outline.order:
-            raise NotApplicable("F holds derivatives of u")
         super().__init__(call, targets)
         self.setting = setting_of(self.instance, self.module, "whole", self.most_orders + 3)
         self.widen(self.setting)

@@ -66,6 +66,12 @@ class Outline:
         """Of the highest derivative in F."""
         return max((len(axes) for _, axes in self.atoms), default=0)
 
+    @property
+    def cuts(self) -> list[str]:
+        """Those that the series may use, the likeliest first. Cut up, a linear F loses nothing."""
+        cuts = [cut for cut, fits in (("whole", not self.rough), ("single", self.polynomial)) if fits]
+        return cuts[::-1] if self.linear else cuts
+
     @cached_property
     def explicit(self) -> frozenset[str]:
         """Which of "t" and "x" F holds outright."""
@@ -105,6 +111,7 @@ class Module:
     """One method's generated source, and what it needs at run time."""
 
     source: Source
+    has_tables: bool
     constants: tuple[Constant, ...]
     costs: tuple[tuple[float, ...], ...]  # operations of each base function, by power of `dim`
     temporaries: int  # the most jets that a base function holds at once
@@ -115,6 +122,7 @@ class Module:
     def from_json(cls, data: dict[str, Any]) -> "Module":
         return cls(
             Source(data["name"], data["files"]),
+            data["has_tables"],
             _constants(data["constants"]),
             tuple(map(tuple, data["costs"])),
             data["temporaries"],

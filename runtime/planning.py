@@ -11,6 +11,7 @@ from kactree.runtime.truncation import FEWEST_ORDERS, Truncation
 
 TRUNCATION_SHARE = 0.35  # of the tolerance: resolved terms beyond this call for another order
 CHEAP_ORDER = 0.3  # an order is added for less, if it costs under this share of the effort so far
+QUIETER = 0.6  # the ratio of two orders' samples below which the later one is clearly quieter
 UNKNOWN_EFFORT = 30  # while no bound is in sight, the work still needed is put at this many times that done
 
 
@@ -42,8 +43,11 @@ def plan(standing: Standing, keep_sampling: bool) -> Plan:
     noise = np.where(orders <= cut[:, None], terms.noise, 0)
     sampling = WIDTH * np.sqrt((noise**2).sum(axis=1))
 
-    effort = noise * np.sqrt(work)
-    cheap = effort[rows, top] ** 2 <= CHEAP_ORDER * effort.sum(axis=1) * effort[rows, np.maximum(top - 1, 0)]
+    effort, below = noise * np.sqrt(work), np.maximum(top - 1, 0)
+    cheap = effort[rows, top] ** 2 <= CHEAP_ORDER * effort.sum(axis=1) * effort[rows, below]
+    # Behind terms that are lost in noise, another order helps only if its noise is less.
+    clear = (np.abs(terms.mean) > 2 * terms.noise)[rows[:, None], np.column_stack([top, below])].any(axis=1)
+    cheap &= clear | (terms.size[rows, top] < QUIETER * terms.size[rows, below])
     deepen = ~tail.enough[rows, top] | (floor > TRUNCATION_SHARE * goal) | (cheap & (now - sampling > goal / 8))
     deepen &= can_deepen
 

@@ -95,8 +95,10 @@ def _culprit(instance: Instance, formula: Formula, free: tuple[str, ...] = (), *
     """The innermost part that is not finite, and what it was applied to."""
     try:
         value = instance.value(formula, free=free, **given)
-        if np.isfinite(value).all() or not formula.args:
+        if np.isfinite(value).all():
             return ""
+        if not formula.args:
+            return f"{instance.text(formula)} is {value.flat[0]} on the data"
         inside = (*free, str(formula.indices[0])) if formula.op in REDUCTIONS else free
         for arg in formula.args:
             if found := _culprit(instance, arg, inside, **given):

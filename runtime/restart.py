@@ -4,7 +4,7 @@ import numpy as np
 
 from kactree.runtime import reasons
 from kactree.runtime.estimate import BUDGET, CONVERGED, Call, Estimate, TablesUsed
-from kactree.runtime.exact import Expansion
+from kactree.runtime.expansion import Expansion
 from kactree.runtime.result import Order
 from kactree.runtime.targets import Targets
 
@@ -72,7 +72,8 @@ class RestartRun:
                     f"{name} = {value:.3g}" for name, value in zip(instance.unknowns, state, strict=True)
                 )
                 raise Stalled(
-                    f"The solution blows up, or leaves where F is smooth, at about t = {t:.6g} ({values}). Ask for a time before that.",
+                    f"The solution blows up, or leaves where F is smooth, at about t = {t:.6g} ({values}). "
+                    "Ask for a time before that.",
                     True,
                 )
             while instance.outline.explicit and self._defect(coefficients, done, min(step, left - done), left) > scale:

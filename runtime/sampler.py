@@ -1,7 +1,6 @@
 """What a sampling method tells the driver. The defaults suit a series of orders that needs no tables."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -10,10 +9,10 @@ from kactree.runtime.blowup import blow_up_nearby
 from kactree.runtime.estimate import Call, TablesUsed
 from kactree.runtime.gaussian import Gaussian
 from kactree.runtime.kernel import REPLICATES, Fault, Setting
-from kactree.runtime.plan import Module, NotApplicable
+from kactree.runtime.plan import NotApplicable
 from kactree.runtime.tally import Tally, Terms
 from kactree.runtime.targets import Targets
-from kactree.runtime.truncation import Truncation, truncation
+from kactree.runtime.truncation import FEWEST_ORDERS, Truncation, truncation
 
 # By the random numbers in a step: how much wider the first one is drawn. Each costs about 1.5 times the variance.
 WIDENINGS = {1: 2.0, 2: 1.55, 3: 1.4, 4: 1.33, 5: 1.28, 6: 1.25}
@@ -27,6 +26,7 @@ class Sampler:
     most_orders = 0
     least_ratio = 0.25  # however fast the terms seem to fall, the next is not put below this share of the last
     cost_growth = 1.5  # from one order's sample to the next's
+    extrapolation = 0.0  # times the last order, added for those that follow it
     plain_orders = 2  # the first orders have few shapes of tree, so a heavy tail there is the problem's own
     setting: Setting
 
@@ -35,7 +35,7 @@ class Sampler:
         self.roots, self.terms = targets.roots(call.instance)
         self.last_order: int | None = None  # where the series ends, if it does
         self._ranges: dict[int, float] = {}
-        self.module, self.binary = built(call, self.name)
+        self.module, self.binary = call.built(self.name)
 
     @property
     def gaussian(self) -> Gaussian:
@@ -48,6 +48,10 @@ class Sampler:
         """A derivative can be moved onto a step only along a direction that diffuses."""
         if not self.setting.gaussians[unknown % len(self.setting.gaussians)].smooths[axes].all():
             raise NotApplicable("a derivative is needed along a direction in which there is no diffusion")
+
+    def first_orders(self) -> int:
+        """The highest order of the first round."""
+        return FEWEST_ORDERS
 
     def first_blocks(self, order: int) -> int:
         """In each replicate. The orders that meet the data, or a source, look harder for rare features."""
@@ -68,7 +72,12 @@ class Sampler:
 
     def truncation(self, tally: Tally, chosen: np.ndarray, terms: Terms, known: np.ndarray) -> Truncation:
         quiet = terms.size <= QUIET * terms.size.max(axis=1, keepdims=True)
-        found = truncation(terms.mean, terms.noise, terms.size, quiet, known, self.least_ratio)
+        mean, noise, size = terms[:3]
+        if extra := self.extrapolation:  # the terms of the series whose partial sums are the extrapolated ones
+            before = [np.pad(array[:, 1:-1], ((0, 0), (min(2, array.shape[1]), 0))) * extra for array in terms[:3]]
+            mean, noise = (1 + extra) * mean - before[0], np.hypot((1 + extra) * noise, before[1])
+            size = (1 + extra) * size + before[2]
+        found = truncation(mean, noise, size, quiet, known, self.least_ratio)
         if self.last_order is not None and self.last_order < known.shape[1]:
             ended = known[:, self.last_order]
             found.bound[ended, self.last_order] = found.resolved[ended, self.last_order] = 0
@@ -115,9 +124,3 @@ class Sampler:
 
     def tables_used(self, order: int) -> TablesUsed:
         return TablesUsed(self.name)
-
-
-def built(call: Call, method: str) -> tuple[Module, Any]:
-    with call.clock.paused():
-        module = call.instance.supplier.module(method)
-        return module, call.instance.supplier.binary(module)

@@ -37,8 +37,9 @@ class SampledRun:
         self._why = [""] * count  # what stands in the way for good
         self._meanwhile = [""] * count  # what stands in the way of an interval so far
         self._void = np.zeros(count, dtype=bool)  # no interval holds
+        self._confirmed = np.zeros(count, dtype=bool)  # the guards have been asked
         self._fault: Fault | None = None
-        for order in range(min(FEWEST_ORDERS + 1, orders)):
+        for order in range(min(FEWEST_ORDERS if call.samples else sampler.first_orders(), sampler.most_orders) + 1):
             self._wanted[:, order] = self._first_count(sampler.first_blocks(order))
 
     @property
@@ -108,13 +109,16 @@ class SampledRun:
         for row in np.flatnonzero((top == self._ceiling[chosen]) & ~tail.enough[rows, top]):
             short = short_series_bound(*(array[row, : top[row] + 1] for array in terms[:3]))
             tail.bound[row, top[row]] = tail.resolved[row, top[row]] = min(short, tail.bound[row, top[row]])
-        stderr = np.sqrt(np.cumsum(terms.noise**2, axis=1))
+        extra = self.sampler.extrapolation * (np.arange(width) > 0)
+        stderr = np.sqrt(np.cumsum(terms.noise**2, axis=1) + extra * (2 + extra) * terms.noise**2)
         bound = np.where(suspect[:, None], np.inf, tail.bound + ROUNDING * np.cumsum(terms.size, axis=1))
+        if self.sampler.most_orders:  # what is left out must be small beside the first orders, or nothing has fallen
+            bound[bound > terms.size[:, :2].sum(axis=1, keepdims=True)] = np.inf
         error = WIDTH * stderr + bound
         error[np.isnan(error)] = np.inf
         bounded = np.isfinite(error).any(axis=1)
         cut = np.where(bounded, error.argmin(axis=1), top)
-        value, best = np.cumsum(terms.mean, axis=1)[rows, cut], error[rows, cut]
+        value, best = (np.cumsum(terms.mean, axis=1) + extra * terms.mean)[rows, cut], error[rows, cut]
         self._value[chosen], self._stderr[chosen], self._truncation[chosen] = value, stderr[rows, cut], bound[rows, cut]
 
         goal, drawn = self._goal(chosen, value), terms.count.sum(axis=1)
@@ -146,7 +150,7 @@ class SampledRun:
             if order <= self._ceiling[target] and not self._void[target]:
                 self._why[target] = self.sampler.heavy_tails(terms.tail_index[row, order], order)
                 self._ceiling[target] = max(order - 1, 0)
-                self._void[target] = order < FEWEST_ORDERS
+                self._void[target] = order < FEWEST_ORDERS or terms.tail_index[row, order] < 1
                 self.hopeless[target] = order == 0 and self.sampler.most_orders > 0
         for row in np.flatnonzero(terms.spread[:, 0] <= FLAT_SPREAD * goal + 1e-7 * terms.size[:, 0]):
             # The rule of three: what n samples never met has a chance below 3/n.
@@ -194,21 +198,19 @@ class SampledRun:
             reason = reasons.drowns(left, terms.size[row, top] / (terms.size[row, top - 1] + 1e-300))
         if np.isinf(self.forecast[target]):
             self._why[target] = self._why[target] or reason
-        elif suspect or top >= FEWEST_ORDERS:
+        elif suspect or top >= min(FEWEST_ORDERS, self.sampler.most_orders):
             self._meanwhile[target] = reason
 
     def _confirm(self, target: int, scale: float, done: bool) -> None:
-        self.forecast[target] = np.inf
         if not self._void[target] and (reason := self.sampler.blind_spot(target, scale)):
             self._give_up(target, reason)
+        self._confirmed[target], self.forecast[target] = True, np.inf
         self.converged[target] = done and not self._void[target]
 
     def estimate(self, target: int, stopped: str) -> Estimate:
         top = self._top[target]
         if top < 0:
             return Estimate(reason=f"There are no samples yet. {stopped}", tables=self.sampler.tables_used(0))
-        if np.isfinite(self.forecast[target]) and np.isfinite(self._truncation[target]):
-            self._confirm(target, WIDTH * self._stderr[target] + self._truncation[target], False)
         columns = zip(
             *(array[target, : top + 1].tolist() for array in (self._mean, self._noise, self._count)), strict=True
         )
@@ -217,7 +219,7 @@ class SampledRun:
         status = CONVERGED if self.converged[target] else BUDGET if holds else UNRELIABLE
         unbounded = f"{self._meanwhile[target] or 'The orders were not yet seen to fall.'} {stopped}"
         reason = "" if status == CONVERGED else self._why[target] or (stopped if holds else unbounded)
-        return Estimate(
+        found = Estimate(
             float(self._value[target]),
             float(self._stderr[target]),
             float(self._truncation[target]) if holds else np.inf,
@@ -227,3 +229,5 @@ class SampledRun:
             orders,
             self.sampler.tables_used(top),
         )
+        unchecked = holds and not self._confirmed[target]
+        return found.doubted(doubt) if unchecked and (doubt := self.sampler.blind_spot(target, found.error)) else found

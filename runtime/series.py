@@ -4,13 +4,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from kactree.runtime import reach
+from kactree.runtime import far_features
 from kactree.runtime.depths import Depths
 from kactree.runtime.estimate import Call, TablesUsed
 from kactree.runtime.kernel import SHELF, Pilot, setting_of
 from kactree.runtime.sampler import Sampler
 from kactree.runtime.targets import Targets
+from kactree.runtime.truncation import FEWEST_ORDERS
 
+CHEAP_SAMPLE = 25  # nanoseconds, of order 0
 PILOT_PLACES = 32  # one for each lane
 
 
@@ -40,9 +42,18 @@ class Series(Sampler):
         # With rough data, each derivative in F costs the square root of the time left.
         pace = 0.5 ** min(self.instance.outline.order, 2) if tables.sheds else 1.0
         places = self.targets.places[:: -(-len(self.targets) // PILOT_PLACES)].copy()
-        setting.options, setting.orders = np.array([self.instance.outline.rough, tables.sheds, pace], dtype=float), orders
+        controlled = len(places) == 1 or not np.ptp(places, axis=0).any()  # leaves' means are of one place
+        setting.options, setting.orders = (
+            np.array([self.instance.outline.rough, tables.sheds, pace, controlled], dtype=float),
+            orders,
+        )
         setting.pilot = Pilot(self.call.seed, places)
         self.setting = setting.open(self.binary)
+
+    def first_orders(self) -> int:
+        """Where a sample is cheap, a few more orders cost less than the rounds that would add them one by one."""
+        cheap = self.guess_cost(np.zeros(()), np.zeros(())) < CHEAP_SAMPLE and not self.instance.outline.order
+        return max(min(FEWEST_ORDERS + 3 * cheap, self.depths.orders), FEWEST_ORDERS)
 
     def reach(self, order: int) -> int:
         while order > self.depths.orders and self.last_order is None and self.depths.deepen():
@@ -55,7 +66,7 @@ class Series(Sampler):
         return order
 
     def blind_spot(self, target: int, error: float) -> str:
-        hidden = reach.blind_spot(self.instance, self.setting, self.targets, target, error)
+        hidden = far_features.blind_spot(self.instance, self.setting, self.targets, target, error)
         return hidden or super().blind_spot(target, error)
 
     def tables_used(self, order: int) -> TablesUsed:

@@ -47,22 +47,23 @@ def truncation(
     )
     silent = known & quiet
     silent[:, 0] = False
-    orders = np.arange(mean.shape[1])
-    ended = orders - np.maximum.accumulate(np.where(silent, 0, orders), axis=1) >= QUIET_RUN
+    clear = np.where(counted & (np.abs(mean) > 2 * noise), np.abs(mean), 0)
+    later = np.maximum.accumulate(_shifted(clear, -1)[:, ::-1], axis=1)[:, ::-1]
+    # An order whose trees cancel says more than one that has none, so it counts twice.
+    evidence = np.cumsum(silent * (1 + (size > 0)), axis=1)
+    ended = (evidence - np.maximum.accumulate(np.where(silent, 0, evidence), axis=1) >= QUIET_RUN) & (later == 0)
     bound[ended], resolved[ended], ratio[ended] = 0, 0, 0
     # No cut is better than the terms that are known to follow it.
-    clear = np.where(known & (np.abs(mean) > 2 * noise), np.abs(mean), 0)
     following = np.maximum(FOLLOWING * np.maximum(_shifted(clear, -1), _shifted(clear, -2)), _shifted(clear, -3))
     # Terms that grow later make the series asymptotic at best, and that needs a real descent before the cut.
-    later = np.maximum.accumulate(_shifted(clear, -1)[:, ::-1], axis=1)[:, ::-1]
-    peak = np.maximum.accumulate(np.where(counted, clear, 0), axis=1)
+    peak = np.maximum.accumulate(clear, axis=1)
     bound[(later > peak) & (following > FALLEN * peak)] = np.inf
     bound = np.where(known, np.maximum(bound, following), np.inf)
     return Truncation(bound, np.maximum(resolved, following), ratio, ended | (seen >= FEWEST_ORDERS))
 
 
 def _shifted(array: np.ndarray, by: int) -> np.ndarray:
-    found = np.zeros_like(array)
+    found = np.zeros(array.shape)
     if by > 0:
         found[:, by:] = array[:, :-by]
     else:

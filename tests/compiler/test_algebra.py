@@ -75,7 +75,7 @@ def test_a_kink_is_never_differentiated(shape):
     pipeline = Pipeline(read("u_t = u_xx + sin(u)", shape.replace("#", "x")))
     assert pipeline.outline()["rough"]
     with pytest.raises(NotSmooth):
-        total(pipeline.problem.data[0], 0)
+        total(pipeline.reduced.data[0], 0)
     pipeline = Pipeline(read(f"u_t = u_xx + {shape.replace('#', 'u')}", "cos(x)"))
     assert pipeline.outline()["kink"]
     with pytest.raises(NotApplicable, match="kink"):
@@ -109,7 +109,7 @@ def test_kinks_over_coordinates(data):
 
 def test_a_kink_survives_the_change_to_linear_forms():
     statement = read("u_t = laplacian(u) + sum(u_x[i]*sqrt((x[0] - a[i])^2))", "x[0]", dim=3)
-    assert algebra.kinks(Pipeline(statement).problem.rates[0])
+    assert algebra.kinks(Pipeline(statement).reduced.rates[0])
 
 
 def test_a_weight_with_a_kink_is_refused_once_it_is_differentiated():

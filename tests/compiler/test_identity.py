@@ -34,13 +34,13 @@ from kactree.runtime.plan import NotApplicable
 CUTS, GENERATORS = ("chain", "whole", "single"), ("own", "frozen", "paper", "drift")
 
 
-def defect(statement, form, code, function):
+def defect(statement, generator, function):
     """(d/dr - L) of a code, with d/dr taken from the equation as it was typed."""
     rates, dim = rates_of(statement), statement.dim
     found = value(function.diff(t)) * (1 if statement.forward else -1)
     for symbol, name, axes in derivatives_in(function):
         found += value(function.diff(symbol)) * value(reduce(along, axes, rates[name]))
-    for axes, coefficient in form.generators[code.base % len(form.generators)].items():
+    for axes, coefficient in generator.items():
         indices = sorted({axis for axis in axes if isinstance(axis, str)})
         for choice in product(range(dim), repeat=len(indices)):
             given = dict(zip(indices, choice, strict=True))
@@ -60,7 +60,8 @@ def check(statement, tables):
                 coefficient * prod(value(meaning(partials, child, dim)) for child in children)
                 for coefficient, children in written_branches(tables, row, slots, dim)
             ]
-            expected = defect(statement, partials.form, code, meaning(partials, code, dim))
+            generator = partials.form.generators[partials.generator_of(code)]
+            expected = defect(statement, generator, meaning(partials, code, dim))
             assert sum(terms) == pytest.approx(expected, abs=1e-10 * (1 + sum(map(abs, terms)))), row.code
 
 

@@ -152,7 +152,7 @@ def test_linear_forms_keep_the_problem(rate, data, count):
 
 def test_a_geometric_mean_is_one_form_of_the_logarithms():
     statement = read("u_t = sum(C[i,j]*x[i]*x[j]*u_xx[i,j]) + u^2", "max(prod(x[i])^(1/d) - 1, 0)", dim=DIM)
-    changed = Pipeline(statement).problem
+    changed = Pipeline(statement).reduced
     assert changed.forms == (1,)
     assert_equivalent(statement, changed, [Add(*(sympy.log(x(k)) for k in range(DIM)))])
     assert written_out(normal_form(changed, "whole", "own").remainders[0], DIM) == z("u") ** 2

@@ -113,8 +113,10 @@ class _Line:
         )
         coefficients = self._coefficients(offsets)
         if self._characteristics_cross(offsets[inside], coefficients[1][inside]):
-            return "Characteristics from afar cross at this point: a shock or a steep front has reached it. Try a shorter horizon."
+            return "Characteristics cross here: a shock or a steep front has reached this point. Try a shorter horizon."
         largest = {order: _outward(np.maximum, np.abs(c)) for order, c in coefficients.items()}
+        # A feature where the diffusion is weak is slow to leave, however quick the rest of its way.
+        largest[2] = np.sqrt(largest[2] * np.maximum(np.abs(coefficients[2]), largest[2] / 10))
         damping = np.maximum(_outward(np.minimum, coefficients[2]), 0)
         step, distance = radius / SIDE, np.abs(np.arange(-SIDE, SIDE + 1))
         for signal in signals:
@@ -122,11 +124,12 @@ class _Line:
                 np.where(inside, signal, np.nan), distance, COVERED * self.width / step
             ):
                 on_the_way = {order: c[hidden] for order, c in largest.items()}
-                arrives = self._arrival(np.abs(offsets[hidden]), stride * step, on_the_way, damping[hidden])
+                far = np.abs(offsets[hidden])
+                arrives = self._arrival(far, stride * step, on_the_way, damping[hidden])
                 influence = height * arrives * (np.pi / (stride * step)) ** derivative
                 if influence.max() > error:
                     return (
-                        f"The data has a sharp feature about {abs(offsets[hidden][influence.argmax()]):.2g} away, which "
+                        f"The data has a sharp feature about {far[influence.argmax()]:.2g} away, which "
                         "the equation carries to this point and the series cannot see. Try a shorter horizon."
                     )
         return ""
@@ -144,7 +147,7 @@ class _Line:
         """About what share of a wave packet of this spacing crosses the distance."""
         frequency = np.minimum(2 * np.pi / spacing, np.sqrt(20 / (damping * self.left)))
         speed = sum(1.5 * order * c * frequency ** (order - 1) for order, c in coefficients.items() if order % 2)
-        beyond = np.maximum(distance - speed * self.left - 6 * spacing, 0)
+        beyond = np.maximum(distance - speed * self.left - spacing, 0)
         share = (beyond == 0).astype(float)
         for order, c in coefficients.items():
             if order > 1:
