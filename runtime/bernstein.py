@@ -11,7 +11,6 @@ from kactree.runtime.plan import NotApplicable
 
 MOST_DEGREE = 12  # the template holds 16
 RAISED_BY = 2  # degrees above F's own that a piece may have: a higher one can need a lower rate
-MARGIN = 0.1  # of the data's range, added on a side where no root of F is near: a scan misses the extremes
 ROUNDING = 1e-9
 
 
@@ -37,15 +36,18 @@ class Bounds(NamedTuple):
         return sum(piece.rate * (len(piece.coefficients) - 2) for piece in self.pieces)
 
 
-def invariant_interval(reaction: Polynomial, least: float, most: float) -> tuple[float, float]:
-    """The narrowest interval about the data's range at whose ends the reaction points inward."""
+def invariant_interval(reaction: Polynomial, least: float, most: float, margin: float) -> tuple[float, float]:
+    """The narrowest interval about the data's range at whose ends the reaction points inward.
+
+    A scan misses the extremes, so `margin` of the range is added on a side where no root of the reaction is near.
+    """
     roots = sorted(float(root.real) for root in reaction.roots() if abs(root.imag) < 1e-7)
     roots = [round(root, 12) for root in roots]
     width = max(most - least, 1e-3 * max(abs(least), abs(most)), 1e-9)
 
     def end(edge: float, outward: int) -> float:
         beyond = [root for root in roots[::outward] if outward * (root - edge) >= -ROUNDING * width]
-        padded = edge + outward * MARGIN * width
+        padded = edge + outward * margin * width
         if beyond and (outward * (beyond[0] - padded) <= 0 or outward * reaction(padded) > 0):
             return beyond[0]
         if outward * reaction(padded) > 0:
@@ -57,14 +59,14 @@ def invariant_interval(reaction: Polynomial, least: float, most: float) -> tuple
 
 
 @lru_cache(maxsize=64)
-def bounds(coefficients: tuple[float, ...], least: float, most: float) -> Bounds:
+def bounds(coefficients: tuple[float, ...], least: float, most: float, margin: float) -> Bounds:
     """Cut the reaction into pieces so that the trees grow as slowly as they can: a linear programme."""
     from scipy.optimize import linprog
 
     reaction = Polynomial(coefficients).trim()
     if reaction.degree() + RAISED_BY > MOST_DEGREE:
         raise NotApplicable("the reaction's degree is too high")
-    low, high = invariant_interval(reaction, least, most)
+    low, high = invariant_interval(reaction, least, most, margin)
     scaled = reaction(Polynomial([low, high - low])) / (high - low)
     top, v = reaction.degree() + RAISED_BY, Polynomial([0, 1])
     # The variables are, for each degree, the rate and then the rate times each coefficient.

@@ -16,6 +16,7 @@ from kactree.runtime.targets import Targets
 
 SCAN_VALUES = 200_000  # coordinates, in all, of the places where the data's range is looked for
 SCAN_WIDTH = 6.0  # in standard deviations of a path
+MARGINS = (0.005, 0.1)  # of the data's range: the least and the most that is added to it
 MOST_GROWTH = 14.0  # a tree then has a million leaves
 MOST_LEVELS = 400  # of one tree: at the rates allowed, no line of descent comes near it
 
@@ -32,7 +33,10 @@ def find_bounds(instance: Instance, places: np.ndarray) -> Bounds:
     values = instance.value(outline.data[0], x=chosen[:, 1:] + process.drift * chosen[:, :1] + steps)
     if not np.isfinite(values).all():
         raise NotApplicable("the data is not bounded")
-    return bounds(tuple(float(instance.constant(c, (), {})) for c in outline.reaction), values.min(), values.max())
+    # Where many values crowd at an extreme, the scan has all but found it.
+    least, low, high, most = np.quantile(values, [0, 0.01, 0.99, 1])
+    margin = np.clip(4 * max(low - least, most - high) / max(most - least, 1e-300), *MARGINS)
+    return bounds(tuple(float(instance.constant(c, (), {})) for c in outline.reaction), least, most, float(margin))
 
 
 class Bounded(Sampler):

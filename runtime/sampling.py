@@ -18,6 +18,7 @@ from kactree.runtime.workers import Batch
 HEAVY_INDEX = 1.3  # below this tail index, the mean settles too slowly to be trusted
 SUSPECT_BLOCKS = 1 << 7  # from this many blocks on, a heavy tail in the first orders holds back the answer
 HEAVY_BLOCKS = 1 << 14  # and from this many it is believed; with fewer, rare shapes of tree pass for one
+HEAVY_WORK = 2e8  # nanoseconds: so does a rare bump, until it has been met often enough
 PATIENCE = 2e9  # nanoseconds spent on orders that never come out of their noise
 FLAT_SPREAD = 1e-3  # of the tolerance: samples closer together than this have not met the data's features
 
@@ -144,7 +145,9 @@ class SampledRun:
             self.faulted[chosen[row]] = self._fault is not None
             self._give_up(chosen[row], self.sampler.undefined(self._fault))
         blocks, light = terms.count / self.sampler.setting.lanes, terms.tail_index >= HEAVY_INDEX
-        heavy = ~light & (blocks >= HEAVY_BLOCKS) & (WIDTH * terms.unseen > TRUNCATION_SHARE * goal[:, None])
+        work = terms.work * self.sampler.setting.operation_time
+        believed = (blocks >= HEAVY_BLOCKS) & (work >= HEAVY_WORK)
+        heavy = ~light & believed & (WIDTH * terms.unseen > TRUNCATION_SHARE * goal[:, None])
         for row, order in np.argwhere(heavy)[::-1] if heavy.any() else ():
             target = chosen[row]
             if order <= self._ceiling[target] and not self._void[target]:
@@ -157,7 +160,7 @@ class SampledRun:
             terms.noise[row, 0] += 3 / WIDTH * self.sampler.scouted_range(chosen[row]) / terms.count[row, 0]
         for row, reason in self.sampler.objections(self._tally, chosen):
             self._give_up(chosen[row], reason)
-        suspect = ~light & (blocks >= SUSPECT_BLOCKS) & (blocks < HEAVY_BLOCKS) & (2 * terms.unseen > terms.noise)
+        suspect = ~light & (blocks >= SUSPECT_BLOCKS) & ~believed & (2 * terms.unseen > terms.noise)
         return (suspect & (terms.noise > FLAT_SPREAD * goal[:, None]))[:, : self.sampler.plain_orders].any(axis=1)
 
     def _give_up(self, target: int, reason: str) -> None:
