@@ -29,7 +29,7 @@ bench: $(BASE)-bench
 coverage: $(BASE)
 	$(IN_VENV) python benchmarks/random_problems.py
 
-paper: $(BASE)
+paper: $(BASE)-plot
 	$(IN_VENV) python benchmarks/paper.py
 
 sample: $(BASE)

@@ -17,8 +17,9 @@ from kactree.runtime.direction import check_direction
 from kactree.runtime.estimate import CONVERGED, ROUNDING, UNRELIABLE, Call, Estimate, TablesUsed
 from kactree.runtime.group import Job
 from kactree.runtime.instance import Instance
+from kactree.runtime.logarithms import needs_plain_coordinates
 from kactree.runtime.result import Result
-from kactree.runtime.targets import Derivative, logarithmic_axes, targets_of
+from kactree.runtime.targets import Derivative, targets_of
 
 
 def components_of(quantity: Quantity, dim: int) -> list[Derivative]:
@@ -35,8 +36,7 @@ class Answer:
         self.statement, self.quantity, self.t, self.x, self.call = statement, quantity, t, x, call
         components = components_of(quantity, statement.dim)
         left = t if statement.forward else statement.horizon - t
-        logs = x[:, logarithmic_axes(call.instance)]
-        self.is_plain: Any = ((logs <= 0) if any(components) else (logs < 0)).any(axis=1)
+        self.is_plain = needs_plain_coordinates(call, left, x, any(components))
         self.at_data = np.flatnonzero(left == 0)
         self.jobs: list[Job] = []
         self.maps: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []

@@ -63,10 +63,11 @@ def bounds(coefficients: tuple[float, ...], least: float, most: float, margin: f
     """Cut the reaction into pieces so that the trees grow as slowly as they can: a linear programme."""
     from scipy.optimize import linprog
 
-    reaction = Polynomial(coefficients).trim()
+    unit = 1e3 ** round(np.log10(max(abs(least), abs(most)) or 1) / 3)  # the allowances for rounding are absolute
+    reaction = (Polynomial(coefficients)(Polynomial([0, unit])) / unit).trim()
     if reaction.degree() + RAISED_BY > MOST_DEGREE:
         raise NotApplicable("the reaction's degree is too high")
-    low, high = invariant_interval(reaction, least, most, margin)
+    low, high = invariant_interval(reaction, least / unit, most / unit, margin)
     scaled = reaction(Polynomial([low, high - low])) / (high - low)
     top, v = reaction.degree() + RAISED_BY, Polynomial([0, 1])
     # The variables are, for each degree, the rate and then the rate times each coefficient.
@@ -88,4 +89,4 @@ def bounds(coefficients: tuple[float, ...], least: float, most: float, margin: f
         if found.x[at] > 1e-13:
             pieces.append(Piece(float(found.x[at]), tuple((found.x[at + 1 :][: degree + 1] / found.x[at]).tolist())))
         at += degree + 2
-    return Bounds(low, high, tuple(pieces) or (Piece(1e-9, (0.0, 1.0)),))
+    return Bounds(low * unit, high * unit, tuple(pieces) or (Piece(1e-9, (0.0, 1.0)),))

@@ -1,4 +1,4 @@
-"""A guard against a solution that blows up some way off, where few paths go. It then exists nowhere."""
+"""Guards against a reaction that ends the solution: at infinity some way off, or at the edge of F's domain."""
 
 from itertools import product
 
@@ -14,6 +14,7 @@ MOST_AXES = 3
 SMOOTHING = 0.6  # of the time to blow-up, for which a peak is diffused first; at 1, blow-up would be certain
 LIVES = (1.0, 1 / 3)  # times to blow-up that are tried, as shares of the horizon
 LADDER = np.geomspace(1e-4, 1e8, 160)  # values above a peak, over which the time to infinity is integrated
+EDGE_GRID = np.linspace(0, 1, 129)
 FAR = np.array([1e2, 1e4])  # values of u at which F is asked whether it grows faster than u
 
 
@@ -44,6 +45,40 @@ def blow_up_nearby(instance: Instance, setting: Setting, gaussian: Gaussian, pla
     return ""
 
 
+def edge_reached(instance: Instance, setting: Setting, gaussian: Gaussian, place: np.ndarray) -> str:
+    """Why u may reach a value past which F is undefined, or "". A series would run on through it, as for -sqrt(u)."""
+    if not _has_reaction(instance) or instance.outline.polynomial or not np.isfinite(place).all():
+        return ""
+    left, centre = place[0], place[1:] + gaussian.drift * place[0]
+    steps = gaussian.scatter(np.random.default_rng(0).standard_normal((32, instance.size))) * np.sqrt(left)
+    with np.errstate(all="ignore"):
+        start = np.mean(setting.evaluate(0, np.insert(centre + np.vstack([steps, -steps]), 0, left, axis=1), np.inf))
+        speed = float(_reaction(instance, start, centre, left))
+        span, life = 4 * speed * left, 0.0
+        for _ in range(4):  # each round looks more closely at the last cell before the edge
+            u = start + span * EDGE_GRID
+            speeds = _reaction(instance, u, centre, left) * np.sign(speed)
+            defined = int(np.isnan(speeds).argmax())
+            if not defined or not (speeds[: defined - 1] > 0).all():
+                return ""
+            span *= EDGE_GRID[1]
+            life += (2 * abs(span) / (speeds[1:defined] + speeds[: defined - 1])).sum()
+            start = u[defined - 1]
+    if not life < left:
+        return ""
+    return (
+        f"F is undefined beyond {instance.unknowns[0]} = {round(start, 6) + 0:.3g}, which the reaction reaches in a "
+        f"time of about {life:.2g}. Try a shorter horizon."
+    )
+
+
+def _has_reaction(instance: Instance) -> bool:
+    """Whether F is nonlinear, holds the one unknown itself, and can be evaluated where that is flat."""
+    outline = instance.outline
+    indexed = any(isinstance(axis, str) for _, axes in outline.atoms for axis in axes)
+    return len(instance.unknowns) == 1 and not outline.linear and (0, ()) in outline.atoms and not indexed
+
+
 def _reaction(instance: Instance, u: np.ndarray, position: np.ndarray, left: float) -> np.ndarray:
     """F where u has these values and is flat, as at a peak."""
     name = instance.unknowns[0]
@@ -54,12 +89,9 @@ def _reaction(instance: Instance, u: np.ndarray, position: np.ndarray, left: flo
 
 def _explosive_signs(instance: Instance) -> list[int]:
     """The signs of u at which F pushes outward faster than linearly. With explicit t or x, that may be so somewhere."""
-    outline = instance.outline
-    if len(instance.unknowns) > 1 or outline.linear or (0, ()) not in outline.atoms:
+    if not _has_reaction(instance):
         return []
-    if any(isinstance(axis, str) for _, axes in outline.atoms for axis in axes):
-        return []
-    if outline.explicit:
+    if instance.outline.explicit:
         return [1, -1]
     with np.errstate(all="ignore"):
         pushes = {sign: sign * _reaction(instance, sign * FAR, np.zeros(instance.size), 0) / FAR for sign in (1, -1)}

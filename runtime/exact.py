@@ -6,13 +6,16 @@ from itertools import product
 import numpy as np
 
 from kactree.runtime import far_features, reasons
+from kactree.runtime.blowup import edge_reached
 from kactree.runtime.clock import OutOfTime
 from kactree.runtime.estimate import BUDGET, CONVERGED, ROUNDING, WIDTH, Call, Estimate, TablesUsed
 from kactree.runtime.expansion import Expansion
+from kactree.runtime.formula import Formula
+from kactree.runtime.instance import Instance
 from kactree.runtime.result import Order
 from kactree.runtime.resummation import resummed
 from kactree.runtime.targets import Targets
-from kactree.runtime.truncation import blows_up, keeps_growing, short_series_bound, truncation
+from kactree.runtime.truncation import FEWEST_ORDERS, blows_up, keeps_growing, short_series_bound, truncation
 
 NUDGE = 3e-15  # the point is moved by this much of its size, to show what rounding does to the leaves
 LEAST_RATIO = 0.125  # lower than for sampled terms, as each cut is checked against the terms that follow it
@@ -22,12 +25,31 @@ AT_KINK = 1e-9  # of the point's size: nearer than this to a kink of the data, t
 SPARE_WIDTH = 16.0  # the error is put at up to this many times its estimate, where the tolerance has room
 
 
+def _highest_power(instance: Instance, of: str) -> float:
+    """The largest constant exponent, in the data or F, of something that holds t or x."""
+
+    def holds(formula: Formula, *ops: str) -> bool:
+        return any(node.op in ops for node in formula.walk())
+
+    def find() -> float:
+        nodes = (node for formula in instance.outline.data + instance.outline.remainders for node in formula.walk())
+        exponents = [node.args[1] for node in nodes if node.op == "pow" and holds(node.args[0], of)]
+        return max((float(instance.value(e)) for e in exponents if not holds(e, "t", "x", "unknown")), default=0.0)
+
+    return instance.keep(("highest power", of), find)
+
+
 class ExactRun:
     def __init__(self, call: Call, targets: Targets) -> None:
         self.call, self.targets = call, targets
         self.roots, terms = targets.roots(call.instance)
         self.rows = terms[..., 0]
         self.expansion = Expansion(call, self.roots)
+        # A high power, near where it vanishes, shows in no order below its exponent.
+        self.late_source = _highest_power(call.instance, "t")
+        while self.expansion.depths.orders <= max(self.late_source, _highest_power(call.instance, "x")) + 1:
+            if not self.expansion.deepen():
+                break
         self.converged, self.hopeless, self.faulted = (np.zeros(len(targets), dtype=bool) for _ in range(3))
         self.forecast, self.spent = np.zeros(len(targets)), np.zeros(len(targets))
         self._estimates: dict[int, Estimate] = {}
@@ -64,6 +86,8 @@ class ExactRun:
         tail = truncation(mean, noise, size, quiet, known, LEAST_RATIO, sampled=False)
         errors = np.nan_to_num(tail.bound + WIDTH * np.cumsum(noise, axis=1), nan=np.inf, posinf=np.inf)
         top = mean.shape[1] - 1
+        if self.late_source >= max(top, FEWEST_ORDERS):
+            errors[:] = np.inf
         growing = keeps_growing(tail.ratio, np.full(len(chosen), top))
         for row, target in enumerate(chosen.tolist()):
             if not tail.enough[row, top] and known[row, top] and top == self.call.instance.depth:
@@ -118,6 +142,7 @@ class ExactRun:
         if instance.outline.rough and self._on_kink(target):
             return "The path from this point ends on a kink or a jump of the data, so there is no such derivative."
         hidden = far_features.blind_spot(instance, setting, self.targets, target, error)
+        hidden = hidden or edge_reached(instance, setting, setting.gaussians[0], place)
         return hidden or far_features.missed_pulse(instance, setting, place, error)
 
     def _confirm(self, target: int) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from kactree.runtime.estimate import Call
-from kactree.runtime.gaussian import own_operators
+from kactree.runtime.gaussian import least_variance, own_operators
 from kactree.runtime.kernel import nothing_frozen, setting_of
 from kactree.runtime.plan import FROZEN_DIFFUSION, FROZEN_DRIFT
 from kactree.runtime.targets import Targets
@@ -83,11 +83,12 @@ class _Slopes:
         module, binary = call.built("series")
         # A negative diffusion of the equation's own must be lent back before there is a process at all.
         self.lent = np.maximum(-own, 0)
+        covariances = [covariance for _, _, covariance in own_operators(call.instance) if covariance.ndim == 2]
+        self.lent += max((-min(least_variance(c + 2 * np.diag(self.lent)), 0) / 2 for c in covariances), default=0)
         frozen = nothing_frozen(call.instance)
         _fill(frozen[FROZEN_DIFFUSION], own + self.lent, own, {})
-        self.setting = setting_of(call.instance, module, cut, 1, frozen=frozen if self.lent.any() else None).open(
-            binary
-        )
+        self.setting = setting_of(call.instance, module, cut, 1, frozen=frozen if self.lent.any() else None)
+        self.setting.open(binary)
 
     def around(self, patterns: list[tuple], diffusion: np.ndarray) -> dict[tuple, np.ndarray]:
         """Each pattern's slopes by target and probe, half-way to the data."""

@@ -60,6 +60,7 @@ class Setting:
     fixed: tuple[int, ...] = ()
     orders: int = 0  # the most branchings that will be asked for
     pilot: Pilot | None = None
+    draws: np.ndarray | None = None  # the cumulative chances of an index's coordinates, unless they are even
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -76,6 +77,8 @@ class Setting:
             numbers = np.frombuffer(binary.TABLES) if self.tables.program is None else self.tables.program
             words = np.clip(numbers, -(2**31), 2**31 - 1).astype(np.int32)
             self.kernel.attach(numbers, words, np.array(self.fixed, dtype=np.int32), self.tables.depth, self.orders)
+        if self.draws is not None:
+            self.kernel.draw_by(self.draws, 1 / (np.diff(self.draws, prepend=0) ** 2).sum())
         self._own, self._lock = threading.local(), threading.Lock()
         self._measured, self._weighed = 0, -1
         return self

@@ -40,7 +40,7 @@ class Picard(Sampler):
         slopes = []
         for key, formula in zip(values, instance.outline.remainders, strict=True):
             with np.errstate(all="ignore"):
-                nudge = np.std(values[key]) / 2 + 1e-4 * (1 + np.abs(values[key]))
+                nudge = np.std(values[key]) / 2 + 1e-4 * (np.abs(values[key]).max() or 1.0)
                 up, down = (
                     instance.value(formula, unknowns=values | {key: values[key] + s * nudge}, **where) for s in (1, -1)
                 )

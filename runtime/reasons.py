@@ -83,6 +83,14 @@ def undefined(instance: Instance, setting: Setting, fault: Fault | None, values_
     )
 
 
+def ends_at(instance: Instance, t: float, state: np.ndarray) -> str:
+    values = ", ".join(f"{name} = {value:.3g}" for name, value in zip(instance.unknowns, state, strict=True))
+    return (
+        f"The solution blows up, or leaves where F is smooth, at about t = {t:.6g} ({values}). "
+        "Ask for a time before that."
+    )
+
+
 def undefined_at_start(instance: Instance, state: np.ndarray) -> str:
     """For an ordinary differential equation, with these starting values."""
     unknowns = {(name, ()): value for name, value in zip(instance.unknowns, state, strict=True)}

@@ -53,7 +53,7 @@ class RestartRun:
         return Estimate(value, 0.0, float(error), CONVERGED, "", 0, (Order(0, value, 0.0, 0),), tables), False
 
     def _march(self, left: float, caution: float) -> tuple[np.ndarray, int]:
-        instance, done = self.instance, 0.0
+        instance, done, shortest = self.instance, 0.0, SHORTEST_STEP * left
         state = np.array([float(instance.value(data)) for data in instance.outline.data])
         for steps in range(1, MOST_STEPS):
             place = np.concatenate([[0.0], state, [instance.direction * done]])
@@ -67,17 +67,10 @@ class RestartRun:
             step = caution * min(
                 ((LAST_TERM * scale / sizes[late]) ** (1 / np.maximum(late, 1))).min(), left / FEWEST_STEPS
             )
-            if not step > SHORTEST_STEP * left:
-                values = ", ".join(
-                    f"{name} = {value:.3g}" for name, value in zip(instance.unknowns, state, strict=True)
-                )
-                raise Stalled(
-                    f"The solution blows up, or leaves where F is smooth, at about t = {t:.6g} ({values}). "
-                    "Ask for a time before that.",
-                    True,
-                )
-            while instance.outline.explicit and self._defect(coefficients, done, min(step, left - done), left) > scale:
+            while step > shortest and not self._defect(coefficients, done, min(step, left - done), left) <= scale:
                 step /= 2
+            if not step > shortest:
+                raise Stalled(reasons.ends_at(instance, t, state), True)
             last = step >= left - done
             state = np.polynomial.polynomial.polyval(min(step, left - done), coefficients.T)
             done += step
@@ -86,7 +79,12 @@ class RestartRun:
         raise Stalled("The equation is too stiff for a Taylor series. Try a shorter horizon.", False)
 
     def _defect(self, coefficients: np.ndarray, done: float, step: float, left: float) -> float:
-        """How far the polynomial is from solving the equation within the step: a pulse in t leaves no other trace."""
+        """How far the polynomial is from solving the equation within the step.
+
+        A pulse in t leaves no other trace, nor does a branch point of F that the polynomial runs through.
+        """
+        if self.instance.outline.polynomial and not self.instance.outline.explicit:
+            return 0.0
         times = np.linspace(0, step, 3 + int(DEFECT_GRID * step / left))
         states = np.polynomial.polynomial.polyval(times, coefficients.T)
         slopes = np.polynomial.polynomial.polyval(times, np.polynomial.polynomial.polyder(coefficients.T))

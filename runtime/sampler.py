@@ -55,7 +55,7 @@ class Sampler:
 
     def first_blocks(self, order: int) -> int:
         """In each replicate. The orders that meet the data, or a source, look harder for rare features."""
-        if order > (1 if self.instance.outline.explicit else 0):
+        if order > (1 if self.instance.outline.explicit or len(self.instance.unknowns) > 1 else 0):
             return 1
         cost = self.guess_cost(np.array(order), np.zeros(())) * self.setting.lanes * REPLICATES
         return int(2 ** np.clip(np.round(np.log2(SEARCH_WORK / cost)), 3, 6))

@@ -5,10 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from kactree.runtime import far_features
+from kactree.runtime.blowup import edge_reached
+from kactree.runtime.coordinates import coordinate_chances
 from kactree.runtime.depths import Depths
 from kactree.runtime.estimate import Call, TablesUsed
 from kactree.runtime.kernel import SHELF, Pilot, setting_of
 from kactree.runtime.sampler import Sampler
+from kactree.runtime.steepness import too_steep
 from kactree.runtime.targets import Targets
 from kactree.runtime.truncation import FEWEST_ORDERS
 
@@ -26,7 +29,13 @@ class Series(Sampler):
         super().__init__(call, targets)
         self.cut, self.frozen, self.widened = cut, frozen, widened
         self.depths = Depths(call, self.name, cut, self.roots, self.most_orders)
+        self.places = targets.places[:: -(-len(targets) // PILOT_PLACES)].copy()
+        self.draws: np.ndarray | None = None
         self._open()
+        if self.depths.tables.largest_jet > 1:  # otherwise no code has an index
+            self.draws = coordinate_chances(self.instance, self.setting, self.places)
+        if self.draws is not None:
+            self._open()
         if self.instance.outline.rough:
             self.need_density(targets.axes(), targets.unknown)
             for unknown, axes in self.instance.outline.atoms:
@@ -41,13 +50,9 @@ class Series(Sampler):
             self.widen(setting)
         # With rough data, each derivative in F costs the square root of the time left.
         pace = 0.5 ** min(self.instance.outline.order, 2) if tables.sheds else 1.0
-        places = self.targets.places[:: -(-len(self.targets) // PILOT_PLACES)].copy()
-        controlled = len(places) == 1 or not np.ptp(places, axis=0).any()  # leaves' means are of one place
-        setting.options, setting.orders = (
-            np.array([self.instance.outline.rough, tables.sheds, pace, controlled], dtype=float),
-            orders,
-        )
-        setting.pilot = Pilot(self.call.seed, places)
+        controlled = len(self.places) == 1 or not np.ptp(self.places, axis=0).any()  # leaves' means are of one place
+        setting.options = np.array([self.instance.outline.rough, tables.sheds, pace, controlled], dtype=float)
+        setting.orders, setting.pilot, setting.draws = orders, Pilot(self.call.seed, self.places), self.draws
         self.setting = setting.open(self.binary)
 
     def first_orders(self) -> int:
@@ -67,6 +72,9 @@ class Series(Sampler):
 
     def blind_spot(self, target: int, error: float) -> str:
         hidden = far_features.blind_spot(self.instance, self.setting, self.targets, target, error)
+        if not hidden and self.depths.tables.largest_jet > 1 and not self.instance.outline.rough:
+            hidden = too_steep(self.instance, self.setting, self.gaussian, self.targets, target, error)
+        hidden = hidden or edge_reached(self.instance, self.setting, self.gaussian, self.targets.places[target])
         return hidden or super().blind_spot(target, error)
 
     def tables_used(self, order: int) -> TablesUsed:
