@@ -456,6 +456,8 @@ cdef struct Tables:
     int orders              # the length of a row of `sizes`
     int fixed_count
     const int* fixed        # the coordinates that no slot stands for
+    const double* draws     # the cumulative chances of the coordinates that a slot draws; NULL if they are even
+    double typical          # with those, about how many coordinates count
     Row* rows
     Branch* branches
     double* sizes           # [row, order]
@@ -506,10 +508,10 @@ cdef void read_tables(Tables* t, const double* numbers, const int* words) noexce
 
 cdef double ways_to_open(Walk* w, int used, int opened) noexcept nogil:
     cdef const Tables* t = <const Tables*>w.model.tables
-    cdef double ways = 1
+    cdef double ways = 1, most = w.dim if t.draws == NULL else t.typical
     cdef int k
     for k in range(opened):
-        ways *= max(w.dim - t.fixed_count - used - k, 0)
+        ways *= fmin(max(w.dim - t.fixed_count - used - k, 0), most)
     return ways
 
 
@@ -521,21 +523,46 @@ cdef inline uint64_t spread_evenly(Walk* w) noexcept nogil:
     return stream_mix(w.key, w.slots_drawn) + w.block * TURNS[w.slots_drawn - 1]
 
 
-cdef void open_slots(Walk* w, int* slots, int used, int opened) noexcept nogil:
+cdef int draw_coordinate(Walk* w, const double* draws) noexcept nogil:
+    cdef uint64_t bits = spread_evenly(w) >> 32
+    cdef int low = 0, high = w.dim - 1, middle
+    if draws == NULL:
+        return <int>(bits * <uint64_t>w.dim >> 32)
+    while low < high:
+        middle = (low + high) // 2
+        if draws[middle] * 4294967296.0 > bits:
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+cdef inline double chance_of(const double* draws, int axis) noexcept nogil:
+    return draws[axis] - (draws[axis - 1] if axis else 0.0)
+
+
+cdef double open_slots(Walk* w, int* slots, int used, int opened) noexcept nogil:
     # Each new slot gets a coordinate that is not taken. There must be one: see `ways_to_open`.
+    # With uneven chances, gives the factor that those ways are off by.
     cdef const Tables* t = <const Tables*>w.model.tables
-    cdef int k
+    cdef int k, other
     cdef bint taken
+    cdef double weight = 1, free
     while opened > 0:
-        slots[used] = <int>((spread_evenly(w) >> 32) * <uint64_t>w.dim >> 32)
+        slots[used] = draw_coordinate(w, t.draws)
         taken = False
-        for k in range(used):
-            taken |= slots[k] == slots[used]
-        for k in range(t.fixed_count):
-            taken |= t.fixed[k] == slots[used]
+        free = 1
+        for k in range(used + t.fixed_count):
+            other = slots[k] if k < used else t.fixed[k - used]
+            taken |= other == slots[used]
+            if t.draws != NULL:
+                free -= chance_of(t.draws, other)
         if not taken:
+            if t.draws != NULL:
+                weight *= free / (chance_of(t.draws, slots[used]) * ways_to_open(w, used, 1))
             used += 1
             opened -= 1
+    return weight
 
 
 cdef inline void hand_slots(const int* child, const int* slots, int* handed) noexcept nogil:
@@ -666,7 +693,7 @@ cdef void measure_row(Walk* w, int number, const vec* left, const vec* x, vec* s
     cdef Tables* t = <Tables*>w.model.tables
     cdef const Row* row = &t.rows[number]
     cdef int slots[MOST_SLOTS]
-    cdef int draws = 4 if row.slots else 1, draw
+    cdef int draws = 1 if not row.slots else 4 if t.draws == NULL else 16, draw
     cdef double size = 0, mean = 0
     cdef vec value, later
     if ways_to_open(w, 0, row.slots) == 0:
@@ -789,7 +816,8 @@ cdef void grow(
     cdef int handed[MOST_SLOTS]
     for k in range(row.slots):
         slots[k] = given[k]
-    open_slots(w, slots, row.slots, branch.opened)
+    if branch.opened:
+        w.product = w.product * open_slots(w, slots, row.slots, branch.opened)
     draw_time(w, fmax(order * w.model.settings[PACE], 1.0 if row.leaf[1] else 0.5), left, &later)
     if g.growth != 0:
         w.product = w.product * v_exp(g.growth * (left[0] - later))
@@ -1062,6 +1090,12 @@ cdef class TableKernel(Kernel):
         free(self.tables.sizes)
         free(self.tables.means)
         free(self.tables.chances)
+
+    def draw_by(self, draws, double typical):
+        """Give the coordinates these cumulative chances."""
+        self.arrays += [draws]
+        self.tables.draws = <const double*>address(draws)
+        self.tables.typical = typical
 
     def measure(self, scratch, uint64_t seed, places, int first, int last):
         """Find the sizes of these rows' leaves, around the places."""

@@ -55,9 +55,7 @@ def test_a_source_that_starts_late():
 
 
 def test_a_narrow_bump_in_another_unknown():
-    solver = solver_of(
-        ["u_t = u_xx/2 + v", "v_t = v_xx/2"], initial={"u": "0", "v": "1000*exp(-10000*(x - 3)^2)"}, T=1
-    )
+    solver = solver_of(["u_t = u_xx/2 + v", "v_t = v_xx/2"], initial={"u": "0", "v": "1000*exp(-10000*(x - 3)^2)"}, T=1)
     truth = 1000 / np.sqrt(20001) * np.exp(-90000 / 20001)
     for seed in range(5):
         assert_right(solver.solve(0.0, tol=2e-2, seed=seed), truth)
