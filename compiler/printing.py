@@ -65,8 +65,8 @@ def first_step_view(form: NormalForm) -> dict[str, Any]:
         codes.append(code_view(name, Words(name, latex_name(name)), 0, [branch]))
         codes.append(code_view(label, said, 1, None))
     codes.sort(key=lambda code: code["generation"])
-    said = "is applied to estimates of the unknowns, and never differentiated, so the tables end here"
-    lines = [*normal_form_lines(form), line("note", Words(f"F {said}", rf"F \text{{ {said}}}"))]
+    note = "is applied to estimates of the unknowns, and never differentiated, so the tables end here"
+    lines = [*normal_form_lines(form), line("note", Words(f"F {note}", rf"F \text{{ {note}}}"))]
     return {"depth": 1, "closed": False, "normal_form": lines, "roots": list(problem.unknowns), "codes": codes}
 
 

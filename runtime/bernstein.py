@@ -41,7 +41,7 @@ def invariant_interval(reaction: Polynomial, least: float, most: float, margin: 
 
     A scan misses the extremes, so `margin` of the range is added on a side where no root of the reaction is near.
     """
-    roots = sorted(float(root.real) for root in reaction.roots() if abs(root.imag) < 1e-7)
+    roots = sorted(float(root.real) for root in map(complex, reaction.roots()) if abs(root.imag) < 1e-7)
     roots = [round(root, 12) for root in roots]
     width = max(most - least, 1e-3 * max(abs(least), abs(most)), 1e-9)
 
@@ -71,7 +71,8 @@ def bounds(coefficients: tuple[float, ...], least: float, most: float, margin: f
     scaled = reaction(Polynomial([low, high - low])) / (high - low)
     top, v = reaction.degree() + RAISED_BY, Polynomial([0, 1])
     # The variables are, for each degree, the rate and then the rate times each coefficient.
-    columns, costs, limits = [], [], []
+    columns: list[Polynomial] = []
+    costs, limits = [], []
     for degree in range(top + 1):
         rate = len(columns)
         columns += [-v] + [comb(degree, k) * v**k * (1 - v) ** (degree - k) for k in range(degree + 1)]

@@ -8,17 +8,18 @@ from kactree.runtime.kernel import Setting
 PROBES = 8  # places at which each coordinate's effect is measured
 MOST_GROUPS = 256  # of more coordinates, several are moved at once
 UNEVEN = 4.0  # times the mean effect: chance alone seldom reaches this
+DOMINANT = 0.8  # of all the effect: the same test where the coordinates are few
 EVEN_SHARE = 0.5  # of the chances: an effect that was not seen may yet exist
 
 
 def coordinate_chances(instance: Instance, setting: Setting, places: np.ndarray) -> np.ndarray | None:
     """Cumulative; None if even. If a few coordinates carry the data or F, an even draw would seldom meet them."""
-    if instance.outline.variables is not None or instance.dim <= UNEVEN:
+    if instance.outline.variables is not None or instance.dim < 2:
         return None
     with np.errstate(all="ignore"):
         shares = _effects(instance, setting, places)
     shares[list(instance.outline.fixed)] = 0  # these have branches of their own
-    if not shares.max() > UNEVEN * shares.mean():
+    if not shares.max() > min(UNEVEN * shares.mean(), DOMINANT * shares.sum()):
         return None
     return np.cumsum(EVEN_SHARE / instance.dim + (1 - EVEN_SHARE) * shares / shares.sum())
 

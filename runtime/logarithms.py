@@ -15,7 +15,7 @@ MOST_AXES = 8
 def needs_plain_coordinates(call: Call, left: np.ndarray, x: np.ndarray, differentiated: bool) -> np.ndarray:
     """By point: whether it is negative, is 0 and `differentiated`, or has paths that can cross 0."""
     logs = x[:, logarithmic_axes(call.instance)]
-    outside = ((logs <= 0) if differentiated else (logs < 0)).any(axis=1)
+    outside = np.asarray(((logs <= 0) if differentiated else (logs < 0)).any(axis=1))
     if logs.size and call.instance.outline.order and call.instance.outline.forms is None:
         inside = np.flatnonzero(~outside)
         outside[inside] = _crosses_zero(call, left[inside], x[inside])

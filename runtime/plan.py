@@ -1,6 +1,6 @@
 """What the compiler tells the runtime. Every record is plain data, so that it can be stored and read without SymPy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
@@ -103,7 +103,7 @@ class Tables:
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Tables":
         program = None if data["program"] is None else np.array(data["program"], dtype=float)
-        return cls(**data | {"program": program, "constants": _constants(data["constants"])})
+        return replace(cls(**data), program=program, constants=_constants(data["constants"]))
 
 
 @dataclass(frozen=True, eq=False)

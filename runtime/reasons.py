@@ -1,5 +1,7 @@
 """Why an answer is not converged, and what to try, in a PDE user's words."""
 
+from typing import Any
+
 import numpy as np
 
 from kactree.runtime.errors import ProblemError
@@ -99,7 +101,7 @@ def undefined_at_start(instance: Instance, state: np.ndarray) -> str:
     return f"F is not smooth at the data: {next(filter(None, culprits), 'a derivative of it is infinite')}."
 
 
-def _culprit(instance: Instance, formula: Formula, free: tuple[str, ...] = (), **given: object) -> str:
+def _culprit(instance: Instance, formula: Formula, free: tuple[str, ...] = (), **given: Any) -> str:
     """The innermost part that is not finite, and what it was applied to."""
     try:
         value = instance.value(formula, free=free, **given)

@@ -1,5 +1,7 @@
 """Where nothing depends on x the equation is an ordinary one, and its series is restarted step by step."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from kactree.runtime import reasons
@@ -98,5 +100,5 @@ class RestartRun:
             float(self.targets.left[target]), (Estimate(reason=stopped, tables=TablesUsed("exact")),)
         )[0]
         if np.isfinite(found.error) and found.error > max(self.targets.tol[target], self.call.rtol * abs(found.value)):
-            return Estimate(**vars(found) | {"status": BUDGET, "reason": reasons.ROUNDED})
+            return replace(found, status=BUDGET, reason=reasons.ROUNDED)
         return found

@@ -82,8 +82,10 @@ class SampledRun:
             for part, work in allocation.in_batches(jobs, costs, self.sampler.setting.lanes):
                 sent.append(part)
                 first, last = part[0, 0], part[-1, 0] + 1  # only the places that it needs travel
-                arrays = (a[first:last] for a in (self.targets.places, self.sampler.terms, self.targets.scales))
-                yield Batch(self.sampler.setting, self.call.seed, part - [first, 0, 0, 0], *arrays, work)
+                places, terms, scales = (
+                    a[first:last] for a in (self.targets.places, self.sampler.terms, self.targets.scales)
+                )
+                yield Batch(self.sampler.setting, self.call.seed, part - [first, 0, 0, 0], places, terms, scales, work)
 
         for tallies, fault in self.call.workers.run(batches() if len(jobs) else []):
             part = sent.popleft()
@@ -107,7 +109,7 @@ class SampledRun:
 
         top = np.minimum(self._top[chosen], self._ceiling[chosen])
         tail = self.sampler.truncation(self._tally, chosen, terms, np.arange(width) <= top[:, None])
-        for row in np.flatnonzero((top == self._ceiling[chosen]) & ~tail.enough[rows, top]):
+        for row in np.flatnonzero((top == self._ceiling[chosen]) & ~tail.enough[rows, top]).tolist():
             short = short_series_bound(*(array[row, : top[row] + 1] for array in terms[:3]))
             tail.bound[row, top[row]] = tail.resolved[row, top[row]] = min(short, tail.bound[row, top[row]])
         extra = self.sampler.extrapolation * (np.arange(width) > 0)
@@ -126,11 +128,11 @@ class SampledRun:
         if self.call.samples:  # aim at the noise that all of them will leave
             goal = np.maximum(WIDTH * stderr[rows, top] * np.sqrt(drawn / self.call.samples), ROUNDING * np.abs(value))
         done = bounded & (drawn >= self.call.samples if self.call.samples else best <= goal)
-        for row in np.flatnonzero(keeps_growing(tail.ratio, top) & (top < self._ceiling[chosen])):
+        for row in np.flatnonzero(keeps_growing(tail.ratio, top) & (top < self._ceiling[chosen])).tolist():
             self._stop_at_growth(chosen[row], terms, row, tail.ratio[row, top[row]], cut[row] if bounded[row] else None)
         if not done.all():
             self._follow(chosen, Standing(terms, work, tail, error, goal, top, top < self._ceiling[chosen]), bounded)
-        for row in np.flatnonzero(~done & (~bounded | np.isinf(self.forecast[chosen]))):
+        for row in np.flatnonzero(~done & (~bounded | np.isinf(self.forecast[chosen]))).tolist():
             self._explain(chosen[row], terms, row, tail.ratio[row, top[row]], suspect[row])
         for row in np.flatnonzero(done | (bounded & np.isinf(self.forecast[chosen]))):
             self._confirm(chosen[row], max(goal[row], best[row]), done[row])
@@ -158,8 +160,8 @@ class SampledRun:
         for row in np.flatnonzero(terms.spread[:, 0] <= FLAT_SPREAD * goal + 1e-7 * terms.size[:, 0]):
             # The rule of three: what n samples never met has a chance below 3/n.
             terms.noise[row, 0] += 3 / WIDTH * self.sampler.scouted_range(chosen[row]) / terms.count[row, 0]
-        for row, reason in self.sampler.objections(self._tally, chosen):
-            self._give_up(chosen[row], reason)
+        for position, reason in self.sampler.objections(self._tally, chosen):
+            self._give_up(chosen[position], reason)
         suspect = ~light & (blocks >= SUSPECT_BLOCKS) & ~believed & (2 * terms.unseen > terms.noise)
         return (suspect & (terms.noise > FLAT_SPREAD * goal[:, None]))[:, : self.sampler.plain_orders].any(axis=1)
 

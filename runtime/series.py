@@ -57,7 +57,7 @@ class Series(Sampler):
 
     def first_orders(self) -> int:
         """Where a sample is cheap, a few more orders cost less than the rounds that would add them one by one."""
-        cheap = self.guess_cost(np.zeros(()), np.zeros(())) < CHEAP_SAMPLE and not self.instance.outline.order
+        cheap = float(self.guess_cost(np.zeros(()), np.zeros(()))) < CHEAP_SAMPLE and not self.instance.outline.order
         return max(min(FEWEST_ORDERS + 3 * cheap, self.depths.orders), FEWEST_ORDERS)
 
     def reach(self, order: int) -> int:

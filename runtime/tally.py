@@ -17,7 +17,7 @@ class Terms(NamedTuple):
     noise: np.ndarray  # standard error
     size: np.ndarray  # mean absolute value of a sample, which no symmetry cancels
     spread: np.ndarray  # standard deviation of a sample
-    count: np.ndarray
+    count: np.ndarray  # type: ignore[assignment]  # hides tuple.count
     work: np.ndarray
     tail_index: np.ndarray
     unseen: np.ndarray  # the part of `noise` that allows for a heavy tail

@@ -108,7 +108,8 @@ def targets_of(
     count, width = len(x), max(map(len, combinations))
     owner, factor = np.empty((count, len(components)), dtype=int), np.ones((count, len(components)))
     blocks: dict[object, int] = {}
-    which, scales = [], []
+    which: list[np.ndarray] = []
+    scales = []
     for k, combination in enumerate(combinations):
         key: object = k
         if len(combination) == 1:

@@ -41,9 +41,9 @@ def truncation(
     counted[:, 0] = False
     rows, seen = np.arange(len(mean))[:, None], np.cumsum(counted, axis=1)
     packed = np.argsort(~counted, axis=1, kind="stable")
-    terms = (np.where(counted, array, 0)[rows, packed] for array in (np.abs(mean), noise, size))
+    term, its_noise, its_size = (np.where(counted, array, 0)[rows, packed] for array in (np.abs(mean), noise, size))
     bound, resolved, ratio = (
-        found[rows, np.maximum(seen - 1, 0)] for found in _geometric(*terms, least_ratio, sampled)
+        found[rows, np.maximum(seen - 1, 0)] for found in _geometric(term, its_noise, its_size, least_ratio, sampled)
     )
     silent = known & quiet
     silent[:, 0] = False
