@@ -134,7 +134,7 @@ class SampledRun:
             self._follow(chosen, Standing(terms, work, tail, error, goal, top, top < self._ceiling[chosen]), bounded)
         for row in np.flatnonzero(~done & (~bounded | np.isinf(self.forecast[chosen]))).tolist():
             self._explain(chosen[row], terms, row, tail.ratio[row, top[row]], suspect[row])
-        for row in np.flatnonzero(done | (bounded & np.isinf(self.forecast[chosen]))):
+        for row in np.flatnonzero(done | (bounded & np.isinf(self.forecast[chosen]))).tolist():
             self._confirm(chosen[row], max(goal[row], best[row]), done[row])
         self.forecast[chosen[self._void[chosen]]] = np.inf
 
