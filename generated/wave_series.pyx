@@ -59,6 +59,7 @@ cdef struct Model:          # shared by the threads, and never written while the
     double direction
     double widening         # of a tree's first step, so that rare places are reached
     void* tables
+    double* means           # [row, order] of the tables: a tree's mean, had each leaf been its own
 
 cdef struct Walk:           # one thread's own
     const Model* model
@@ -74,6 +75,7 @@ cdef struct Walk:           # one thread's own
     double widening
     vec weight              # makes up for the widening
     vec product
+    double* means           # the model's, or those at the target's own place
     double control          # the product, had each leaf been its mean
     double correction       # has mean 0, and is added to the sample
     double shape            # the uniform number that chooses a tree's shape, and the width that it has been cut to
@@ -461,7 +463,6 @@ cdef struct Tables:
     Row* rows
     Branch* branches
     double* sizes           # [row, order]
-    double* means           # [row, order]
     double* chances         # [order, branch]
 
 
@@ -594,7 +595,7 @@ cdef const int* take_factors(Walk* w, const Branch* branch, const int* slots, co
         hand_slots(child, slots, handed)
         row_value(w, &t.rows[child[0]], handed, x, left, &value)
         w.product = w.product * value
-        w.control *= t.means[child[0] * t.orders]
+        w.control *= w.means[child[0] * t.orders]
         child = next_child(child)
     return child
 
@@ -646,7 +647,7 @@ cdef double to_chances(double* sizes, int count) noexcept nogil:
     return total
 
 
-cdef double joint_mean(const Tables* t, const int* child, int count, int order) noexcept nogil:
+cdef double joint_mean(const Tables* t, const double* means, const int* child, int count, int order) noexcept nogil:
     # The same sum with signs, for leaves that are held at their means.
     cdef double joint[MOST_ORDERS]
     cdef const double* own
@@ -654,13 +655,26 @@ cdef double joint_mean(const Tables* t, const int* child, int count, int order) 
     for n in range(order + 1):
         joint[n] = n == 0
     for c in range(count):
-        own = t.means + child[0] * t.orders
+        own = means + child[0] * t.orders
         for n in range(order, -1, -1):
             joint[n] *= own[0]
             for k in range(1, n + 1):
                 joint[n] += own[k] * joint[n - k]
         child = next_child(child)
     return joint[order]
+
+
+cdef void average_row(Walk* w, int number, int order) noexcept nogil:
+    cdef const Tables* t = <const Tables*>w.model.tables
+    cdef const Row* row = &t.rows[number]
+    cdef const Branch* branch
+    cdef double mean = 0, joint
+    cdef int k
+    for k in range(row.branch_count):
+        branch = &t.branches[row.first_branch + k]
+        joint = joint_mean(t, w.means, branch.children, branch.factors + branch.subtrees, order - 1)
+        mean += branch.coefficient * ways_to_open(w, row.slots, branch.opened) * joint
+    w.means[number * t.orders + order] = mean / order
 
 
 cdef void weigh_row(Walk* w, int number, int order, double left) noexcept nogil:
@@ -670,14 +684,13 @@ cdef void weigh_row(Walk* w, int number, int order, double left) noexcept nogil:
     cdef double joint[MOST_ORDERS]
     cdef const Branch* branch
     cdef const Generator* g = &w.model.generator[row.generator]
-    cdef double ways, mean = 0
+    cdef double ways
     cdef int k, m
     for k in range(row.branch_count):
         branch = &t.branches[row.first_branch + k]
         joint_sizes(t, branch.children, branch.factors + branch.subtrees, order - 1, joint)
         ways = ways_to_open(w, row.slots, branch.opened)
         chances[k] = both(fabs(branch.coefficient) * ways, joint[order - 1])
-        mean += branch.coefficient * ways * joint_mean(t, branch.children, branch.factors + branch.subtrees, order - 1)
         if w.model.settings[SHEDS]:
             # A derivative on the step costs about one over the step's width, and about half of it goes there.
             for m in range(branch.shed_count):
@@ -685,11 +698,10 @@ cdef void weigh_row(Walk* w, int number, int order, double left) noexcept nogil:
             for m in range(row.leaf[1]):
                 chances[k] *= 0.5
     t.sizes[number * t.orders + order] = to_chances(chances, row.branch_count) / order
-    t.means[number * t.orders + order] = mean / order
 
 
 cdef void measure_row(Walk* w, int number, const vec* left, const vec* x, vec* spare) noexcept nogil:
-    # The size of a leaf, by a pilot.
+    # The mean of a leaf, by a pilot. The pilot that all targets share also sets its size.
     cdef Tables* t = <Tables*>w.model.tables
     cdef const Row* row = &t.rows[number]
     cdef int slots[MOST_SLOTS]
@@ -713,9 +725,9 @@ cdef void measure_row(Walk* w, int number, const vec* left, const vec* x, vec* s
             value = w.product
         size += v_sum(value * value) / (draws * KT_LANES)
         mean += v_sum(value) / (draws * KT_LANES)
-    t.means[number * t.orders] = mean if isfinite(size) else 0.0
+    w.means[number * t.orders] = mean if isfinite(size) else 0.0
     size = sqrt(size) if isfinite(size) else 1.0
-    if size > 0 or row.kind != CONSTANT or row.slots:
+    if w.means == w.model.means and (size > 0 or row.kind != CONSTANT or row.slots):
         t.sizes[number * t.orders] = fmax(size, TINY)
 
 
@@ -803,7 +815,7 @@ cdef void grow(
             step(w, g, x, known, spare)
             leaf(w, row.leaf, given, spare, NULL, &value)
         w.product = w.product * value
-        w.control *= t.means[number * t.orders]
+        w.control *= w.means[number * t.orders]
         if g.growth != 0:
             w.product = w.product * v_exp(g.growth * left[0])
         return
@@ -856,7 +868,7 @@ cdef void sample(Walk* w, const Term* term, int order, const vec* left, const ve
         # Much of the noise lies in which shape is drawn. The tree with its leaves held at their means has that noise
         # alone, and its mean is known.
         if w.model.settings[CONTROLLED]:
-            w.correction = (t.means[term.row * t.orders + order] - w.control) * v_lane(left[0], 0) ** order
+            w.correction = (w.means[term.row * t.orders + order] - w.control) * v_lane(left[0], 0) ** order
     out[0] = w.product
 
 # ---- What Python calls ----------------------------------------------------------------------------------------------
@@ -1001,6 +1013,7 @@ cdef class Kernel:
         box_open(&w.box, memory + taken, capacity - taken - SHELF)
         w.widening = 1
         w.control = 1
+        w.means = self.model.means
         w.values = NULL
         w.work = 0
         w.next_check = 0
@@ -1034,13 +1047,17 @@ cdef class Kernel:
                 first += KT_LANES
         return self.end(&w)
 
-    def run(self, scratch, uint64_t seed, int first_replicate, jobs, places, terms, scales, tallies):
-        """Fill `tallies[replicate, job]`; False if time ran out. A job is: target, order, first block, samples."""
+    def run(self, scratch, uint64_t seed, int first_replicate, jobs, places, terms, scales, means, tallies):
+        """Fill `tallies[replicate, job]`; False if time ran out. A job is: target, order, first block, samples.
+
+        `means` is None, or by target the address of its own means.
+        """
         cdef Walk w
         cdef const int64_t* job = <const int64_t*>address(jobs)
         cdef const double* place = <const double*>address(places)
         cdef const Term* term = <const Term*>address(terms)
         cdef const double* scale = <const double*>address(scales)
+        cdef double** own_means = NULL if means is None else <double**>address(means)
         cdef double* tally = <double*>address(tallies)
         cdef int replicates = len(tallies), width = scales.shape[1], replicate
         cdef int64_t count = len(jobs), k, target
@@ -1052,6 +1069,8 @@ cdef class Kernel:
                     if w.halted:
                         break
                     target = job[4 * k]
+                    if own_means != NULL:
+                        w.means = own_means[target]
                     key = stream_mix(stream_mix(seed, first_replicate + replicate), job[4 * k + 1])
                     tally_blocks(
                         &w, key, <int>job[4 * k + 1], job[4 * k + 2],
@@ -1077,9 +1096,9 @@ cdef class TableKernel(Kernel):
         t.rows = <Row*>calloc(t.row_count, sizeof(Row))
         t.branches = <Branch*>calloc(t.branch_count + 1, sizeof(Branch))
         t.sizes = <double*>calloc(<size_t>t.row_count * t.orders, sizeof(double))
-        t.means = <double*>calloc(<size_t>t.row_count * t.orders, sizeof(double))
+        self.model.means = <double*>calloc(<size_t>t.row_count * t.orders, sizeof(double))
         t.chances = <double*>calloc(<size_t>(t.branch_count + 1) * t.orders, sizeof(double))
-        if t.rows == NULL or t.branches == NULL or t.sizes == NULL or t.means == NULL or t.chances == NULL:
+        if t.rows == NULL or t.branches == NULL or t.sizes == NULL or self.model.means == NULL or t.chances == NULL:
             raise MemoryError("no room for the mechanism's tables")
         read_tables(t, <const double*>address(numbers), <const int*>address(words))
         self.model.tables = t
@@ -1088,7 +1107,7 @@ cdef class TableKernel(Kernel):
         free(self.tables.rows)
         free(self.tables.branches)
         free(self.tables.sizes)
-        free(self.tables.means)
+        free(self.model.means)
         free(self.tables.chances)
 
     def draw_by(self, draws, double typical):
@@ -1097,14 +1116,16 @@ cdef class TableKernel(Kernel):
         self.tables.draws = <const double*>address(draws)
         self.tables.typical = typical
 
-    def measure(self, scratch, uint64_t seed, places, int first, int last):
-        """Find the sizes of these rows' leaves, around the places."""
+    def measure(self, scratch, uint64_t seed, places, int first, int last, means):
+        """Find these rows' leaves around the places: their sizes and means, or only `means` if that is given."""
         cdef Walk w
         cdef const double* start = <const double*>address(places)
         cdef int64_t count = len(places)
         cdef vec left
         cdef int number
         self.begin(&w, scratch)
+        if means is not None:
+            w.means = <double*>address(means)
         with nogil:
             load_lanes(&w, start, count, 0, &left, w.stack)
             open_stream(&w, seed)
@@ -1113,15 +1134,20 @@ cdef class TableKernel(Kernel):
                     measure_row(&w, number, &left, w.stack, w.stack + self.model.size)
         return self.end(&w)
 
-    def weigh(self, scratch, int order, double left):
-        """Find the chances that trees of `order` branchings need, given those of the orders below."""
+    def weigh(self, scratch, int order, double left, means):
+        """Go on to trees of `order` branchings: their chances and means, or only `means` if that is given."""
         cdef Walk w
-        cdef int number
+        cdef int number, below
         self.begin(&w, scratch)
+        if means is not None:
+            w.means = <double*>address(means)
         with nogil:
             for number in range(self.tables.row_count - 1, -1, -1):
-                if self.tables.rows[number].generation < order:
-                    weigh_row(&w, number, order - self.tables.rows[number].generation, left)
+                below = order - self.tables.rows[number].generation
+                if below > 0:
+                    average_row(&w, number, below)
+                    if w.means == self.model.means:
+                        weigh_row(&w, number, below, left)
 
     def is_possible(self, int row, int order):
         return self.tables.sizes[row * self.tables.orders + order] > 0

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kactree.runtime.clock import OutOfTime
 from kactree.runtime.kernel import KEPT, LARGEST, NEVER, Fault, Setting
 
 
@@ -24,8 +25,12 @@ Sums = tuple[np.ndarray, Fault | None]  # tallies by replicate and job
 
 def run_batch(batch: Batch, first: int, count: int, seconds: float, stop: np.ndarray = NEVER) -> Sums | None:
     """Some of the replicates; None if time ran out."""
-    setting = batch.setting
-    scratch, tallies = setting.scratch(seconds, stop), np.zeros((count, len(batch.jobs), LARGEST + KEPT))
-    if setting.kernel.run(scratch, batch.seed, first, batch.jobs, batch.places, batch.terms, batch.scales, tallies):
+    setting, jobs, places = batch.setting, batch.jobs, batch.places
+    scratch, tallies = setting.scratch(seconds, stop), np.zeros((count, len(jobs), LARGEST + KEPT))
+    try:  # with a scratch of its own, since a leaf that is undefined for a pilot is no sample's fault
+        means = setting.pilots and setting.pilots.own_means(setting.scratch(seconds, stop), jobs, places)
+    except OutOfTime:
+        return None
+    if setting.kernel.run(scratch, batch.seed, first, jobs, places, batch.terms, batch.scales, means, tallies):
         return tallies, setting.fault(scratch)
     return None

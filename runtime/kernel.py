@@ -13,6 +13,7 @@ from kactree.runtime import build
 from kactree.runtime.clock import OutOfTime
 from kactree.runtime.gaussian import Gaussian, gaussian
 from kactree.runtime.instance import Instance
+from kactree.runtime.pilot import Pilot, Pilots
 from kactree.runtime.plan import FROZEN_DIFFUSION, FROZEN_DRIFT, Module, Tables
 from kactree.runtime.source import Source
 
@@ -21,7 +22,6 @@ COUNT, SUM, SQUARES, SIZES, WORK, FLAGGED, MARKED_SUM, MARKED_SIZES, LARGEST = r
 KEPT = 4  # largest blocks in a tally
 SMALLEST_JET = 256  # workspace for Hermite weights and slopes, whatever the tables need
 SHELF = 8192  # two of the largest jets, as in the templates
-ROWS_AT_ONCE = 32  # the pilot comes back to Python this often, so that Ctrl-C is heard
 NEVER = np.zeros(1, dtype=np.int32)
 
 
@@ -32,13 +32,6 @@ class Fault(NamedTuple):
     t: float
     values: np.ndarray
     position: np.ndarray
-
-
-class Pilot(NamedTuple):
-    """Where the sizes of the leaves are measured."""
-
-    seed: int
-    places: np.ndarray
 
 
 @dataclass(eq=False)
@@ -79,8 +72,8 @@ class Setting:
             self.kernel.attach(numbers, words, np.array(self.fixed, dtype=np.int32), self.tables.depth, self.orders)
         if self.draws is not None:
             self.kernel.draw_by(self.draws, 1 / (np.diff(self.draws, prepend=0) ** 2).sum())
-        self._own, self._lock = threading.local(), threading.Lock()
-        self._measured, self._weighed = 0, -1
+        self._own = threading.local()
+        self.pilots = Pilots(self.kernel, self.tables, self.orders, self.pilot) if self.tables and self.pilot else None
         return self
 
     @property
@@ -106,19 +99,8 @@ class Setting:
 
     def prepare(self, order: int, seconds: float) -> None:
         """Run the pilot as far as trees of this order need it."""
-        if self.pilot is None or self.tables is None or order <= self._weighed:
-            return
-        with self._lock:
-            scratch, left = self.scratch(seconds), float(self.pilot.places[:, 0].mean())
-            while self._weighed < order:
-                rows = self.tables.generations[min(self._weighed + 1, self.tables.depth)]
-                while self._measured < rows:
-                    last = min(self._measured + ROWS_AT_ONCE, rows)
-                    if not self.kernel.measure(scratch, *self.pilot, self._measured, last):
-                        raise OutOfTime
-                    self._measured = last
-                self.kernel.weigh(scratch, self._weighed + 1, left)
-                self._weighed += 1
+        if self.pilots:
+            self.pilots.prepare(self.scratch(seconds), order)
 
     def fault(self, scratch: Any) -> Fault | None:
         flag, base, t, *rest = scratch.fault if scratch.fault[0] else (0, 0, 0)

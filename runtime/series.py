@@ -9,13 +9,15 @@ from kactree.runtime.blowup import edge_reached
 from kactree.runtime.coordinates import coordinate_chances
 from kactree.runtime.depths import Depths
 from kactree.runtime.estimate import Call, TablesUsed
-from kactree.runtime.kernel import SHELF, Pilot, setting_of
+from kactree.runtime.kernel import SHELF, setting_of
+from kactree.runtime.pilot import Pilot
 from kactree.runtime.sampler import Sampler
 from kactree.runtime.steepness import too_steep
 from kactree.runtime.targets import Targets
 from kactree.runtime.truncation import FEWEST_ORDERS
 
 CHEAP_SAMPLE = 25  # nanoseconds, of order 0
+ROWS_BY_PLACE = 1000  # with larger tables, a pilot for each place costs more than its control variate saves
 PILOT_PLACES = 32  # one for each lane
 
 
@@ -50,9 +52,12 @@ class Series(Sampler):
             self.widen(setting)
         # With rough data, each derivative in F costs the square root of the time left.
         pace = 0.5 ** min(self.instance.outline.order, 2) if tables.sheds else 1.0
-        controlled = len(self.places) == 1 or not np.ptp(self.places, axis=0).any()  # leaves' means are of one place
-        setting.options = np.array([self.instance.outline.rough, tables.sheds, pace, controlled], dtype=float)
-        setting.orders, setting.pilot, setting.draws = orders, Pilot(self.call.seed, self.places), self.draws
+        one_place = not np.ptp(self.targets.places, axis=0).any()
+        by_place = not one_place and tables.generations[-1] <= ROWS_BY_PLACE
+        setting.options = np.array(
+            [self.instance.outline.rough, tables.sheds, pace, one_place or by_place], dtype=float
+        )
+        setting.orders, setting.pilot, setting.draws = orders, Pilot(self.call.seed, self.places, by_place), self.draws
         self.setting = setting.open(self.binary)
 
     def first_orders(self) -> int:

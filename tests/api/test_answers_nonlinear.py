@@ -56,6 +56,14 @@ def test_a_curve_is_smooth_because_its_points_share_their_random_numbers():
     assert np.abs(np.diff(result.value - wave(x, 0.5), 2)).max() < result.stderr.min() / 10
 
 
+def test_the_points_of_a_curve_are_about_as_quiet_as_each_alone():
+    x, solver = np.linspace(-2, 1, 4), solver_of(**WAVE)
+    curve = solver.solve(x, samples=100_000, seed=1)
+    alone = [solver.solve(point, samples=100_000, seed=1).stderr for point in x]
+    assert (np.abs(curve.value - wave(x, 0.5)) < 1.5 * curve.error).all()
+    assert curve.stderr.mean() < 2 * np.mean(alone)
+
+
 def test_one_problem_written_in_six_ways_has_one_answer():
     t, x = sympy.symbols("t x")
     u = sympy.Function("u")(t, x)
