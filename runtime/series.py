@@ -52,7 +52,7 @@ class Series(Sampler):
             self.widen(setting)
         # With rough data, each derivative in F costs the square root of the time left.
         pace = 0.5 ** min(self.instance.outline.order, 2) if tables.sheds else 1.0
-        one_place = not np.ptp(self.targets.places, axis=0).any()
+        one_place = bool((self.targets.places == self.targets.places[0]).all())
         by_place = not one_place and tables.generations[-1] <= ROWS_BY_PLACE
         setting.options = np.array(
             [self.instance.outline.rough, tables.sheds, pace, one_place or by_place], dtype=float

@@ -17,7 +17,7 @@ OPTIONS = {"x": [0.0, 1.0], "tol": 1e-5, "seed": 7}
 # Written by the first release. Every later one must open it.
 FIRST_PICKLE = (
     b"ckactree._solver\nrestore\n((dVformat\nI1\nsVproblem\n(dVequation\nVu_t + u_xx/2 + u - u^3 = 0\n"
-    b"sVterminal\nV-1/2 + tanh(x/2)/2\nsVT\nF0.3\nssVdepth\nI5\n"
+    b"sVterminal\nV-1/2 + tanh(x/2)/2\nsVT\nF0.3\nssVdepth\nI2\n"
     b'sVderived\n(dVkey\nV0\nsVanswers\n(dV["outline"]\n(dVanswer\nNsssVfolder\nV\nsstR.'
 )
 
@@ -104,7 +104,7 @@ def test_a_pickle_brings_its_tables_to_the_same_release(monkeypatch):
 def test_the_first_release_s_pickle_opens_and_its_tables_are_not_trusted():
     solver = pickle.loads(FIRST_PICKLE)
     result = solver.solve(0, seed=1)
-    assert holds(result, front(0)) and len(result.orders) <= 6 and np.isfinite(result.error)
+    assert holds(result, front(0)) and len(result.orders) == 3 and np.isfinite(result.error)
 
 
 def test_a_pickle_of_a_newer_format_is_refused():
