@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import integrate, sparse, stats
 
-RADIUS = 16.0  # at d = 100 and T = 0.3 a path from the origin ends at 7.7 ± 0.6
+MARGIN = 15.0  # standard deviations of a path's distance from the origin, between its mean and the grid's end
 CELLS = 800  # extrapolated with twice as many, which leaves less than 1e-8
 
 
@@ -21,7 +21,7 @@ def allen_cahn_at_origin(dim: int, horizon: float) -> float:
 
 
 def _radial_allen_cahn(dim: int, horizon: float, cells: int) -> float:
-    r, step = np.linspace(0, RADIUS, cells + 1, retstep=True)
+    r, step = np.linspace(0, np.sqrt(2 * dim * horizon) + MARGIN * np.sqrt(horizon), cells + 1, retstep=True)
     drift = (dim - 1) / (2 * step * r[1:])
     below, middle, above = 1 / step**2 - drift, np.full(cells + 1, -2 / step**2), 1 / step**2 + drift
     above = np.append(2 * dim / step**2, above[:-1])  # at the origin, Δu = d u_rr
