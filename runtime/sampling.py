@@ -163,7 +163,9 @@ class SampledRun:
         for position, reason in self.sampler.objections(self._tally, chosen):
             self._give_up(chosen[position], reason)
         suspect = ~light & (blocks >= SUSPECT_BLOCKS) & ~believed & (2 * terms.unseen > terms.noise)
-        return (suspect & (terms.noise > FLAT_SPREAD * goal[:, None]))[:, : self.sampler.plain_orders].any(axis=1)
+        suspect &= terms.noise > FLAT_SPREAD * goal[:, None]
+        swamped = suspect[:, 0] & (WIDTH * terms.noise[:, 0] > np.abs(terms.mean[:, 0]))  # whatever its shapes of tree
+        return swamped | suspect[:, : self.sampler.plain_orders].any(axis=1)
 
     def _give_up(self, target: int, reason: str) -> None:
         if not self._void[target]:
@@ -193,7 +195,7 @@ class SampledRun:
     def _explain(self, target: int, terms: Terms, row: int, ratio: float, suspect: bool) -> None:
         top, left = min(self._top[target], self._ceiling[target]), self.targets.left[target]
         if suspect:
-            order = int(terms.tail_index[row, : self.sampler.plain_orders].argmin())
+            order = int(terms.tail_index[row, : max(self.sampler.plain_orders, 1)].argmin())
             reason = self.sampler.heavy_tails(terms.tail_index[row, order], order)
         elif np.isfinite(self._truncation[target]) or top < FEWEST_ORDERS:
             reason = reasons.SAMPLES_USED if top < self._ceiling[target] else self.sampler.too_shallow(top)
