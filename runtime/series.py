@@ -18,6 +18,7 @@ from kactree.runtime.truncation import FEWEST_ORDERS
 
 CHEAP_SAMPLE = 25  # nanoseconds, of order 0
 ROWS_BY_PLACE = 1000  # with larger tables, a pilot for each place costs more than its control variate saves
+INDEXED_BLOCKS = 8  # in each replicate's first look at a low order
 PILOT_PLACES = 32  # one for each lane
 
 
@@ -64,6 +65,11 @@ class Series(Sampler):
         """Where a sample is cheap, a few more orders cost less than the rounds that would add them one by one."""
         cheap = float(self.guess_cost(np.zeros(()), np.zeros(()))) < CHEAP_SAMPLE and not self.instance.outline.order
         return max(min(FEWEST_ORDERS + 3 * cheap, self.depths.orders), FEWEST_ORDERS)
+
+    def first_blocks(self, order: int) -> int:
+        """A block's lanes share their coordinates, so a few blocks can miss all those that matter."""
+        indexed = self.instance.outline.variables is None and self.depths.tables.largest_jet > 1
+        return max(super().first_blocks(order), INDEXED_BLOCKS if indexed and order <= 2 else 1)
 
     def reach(self, order: int) -> int:
         while order > self.depths.orders and self.last_order is None and self.depths.deepen():

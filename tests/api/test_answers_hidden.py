@@ -25,6 +25,17 @@ def test_one_coordinate_of_many_carries_the_data():
         assert_right(solver.solve(x, tol=2e-3, seed=seed), truth)
 
 
+def test_a_first_look_meets_enough_coordinates():
+    random = np.random.default_rng(1)
+    x, a = random.normal(size=(12, 30)), random.uniform(0.02, 0.2, 30)
+    solver = solver_of(
+        "u_t + laplacian(u) = sum(u_x[i]^2)", terminal="sum(a[i]*cos(x[i]))", T=0.2, dim=30, parameters={"a": a}
+    )
+    each = np.vectorize(lambda a, x: -np.log(gaussian_mean(lambda y: np.exp(-a * np.cos(y)), x, 0.4)))
+    result = solver.solve(x, tol=2e-3, seed=52)  # with two blocks an order, this seed missed by over two errors
+    assert (np.abs(result.value - each(a, x).sum(axis=1)) < 1.6 * result.error).all()
+
+
 def test_data_too_steep_to_differentiate():
     solver = solver_of("u_t = u_xx/2", initial="sqrt(x^2 + eps^2)", T=1, parameters={"eps": 0})
     assert "too steep" in flagged(solver, 0.3, quantity="u_xx", method="series")
