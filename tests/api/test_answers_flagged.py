@@ -87,5 +87,4 @@ def test_example_3a_as_printed_is_warned_of():
 
 def test_a_fixed_count_of_the_paper_s_trees_is_flagged_when_their_tail_swamps_the_mean():
     solver = solver_of("u_t + u_xx/2 + u - u^3 = 0", terminal="2", T=1)
-    with pytest.warns(kactree.UnreliableWarning, match="heavy tails"):
-        assert solver.solve(0.0, method="paper", samples=100_000, seed=1).status == "unreliable"
+    assert "heavy tails" in flagged(solver, method="paper", tol=None, samples=100_000)

@@ -60,7 +60,7 @@ def test_burgers_from_a_step_by_cole_hopf():
 def test_a_kink_that_is_only_carried_along_has_no_derivative_on_it():
     solver = solver_of("u_t = u_x", initial="abs(x)", T=0.1)
     assert_right(solver.solve(0.5, quantity="u_x"), 1.0)
-    assert "kink" in flagged(solver, -0.1, quantity="u_xx", method="exact")
+    assert "kink" in flagged(solver, -0.1, quantity="u_xx")
 
 
 def test_a_kink_in_a_derivative_term_is_refused_by_name():
