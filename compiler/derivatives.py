@@ -17,7 +17,7 @@ def differentiated(operand: Formula, axes: tuple[Axis, ...]) -> Formula:
     in_space = tuple(axis for axis in axes if axis != TIME)
     if not in_space:
         return operand
-    if any(node.op == "rate" for node in operand.walk()):
+    if operand.holds("rate"):
         raise Refusal(_MIXED)
     result = derivative_of(operand, in_space)
     check_derivative(result)

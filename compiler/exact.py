@@ -44,7 +44,7 @@ def exact_values(statement: Statement, quantity: Quantity, t: np.ndarray, x: np.
     try:
         formula = derivative(free)
         values = _values(formula, statement, t, x, free)
-        if free and any(node.op == "prod" for node in formula.walk()):
+        if free and formula.holds("prod"):
             # The general component divides by a factor of the product; a single component does not.
             defined = np.isfinite(_values(derivative(()), statement, t, x))
             for axis in np.flatnonzero(np.isnan(values[defined]).any(axis=0)):

@@ -102,7 +102,7 @@ def _check_unknowns(unknowns: tuple[str, ...], equations: list[Parsed], scope: S
 
 def _equation(parsed: Parsed, scope: Scope) -> Formula:
     formula = resolve(*parsed, scope)
-    if not any(node.op == "rate" for node in formula.walk()):
+    if not formula.holds("rate"):
         raise parsed[0].error(0, "there is no time derivative here; every equation of a system needs one.")
     return formula
 

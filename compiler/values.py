@@ -46,7 +46,7 @@ def _constant(text: Text) -> float:
         if node.kind in ("along", "list") or node.text.lower() in ("diff", "derivative"):
             raise text.error(node.position, "this must be one number. Write a vector as a list, with no quotes.")
     formula = resolve(text, tree, Scope(1, ("x",), {}))
-    if any(node.op == "diff" for node in formula.walk()):
+    if formula.holds("diff"):
         raise text.error(0, "this must be a number, with no derivative.")
     return float(evaluate(formula, parameters={}, dim=1, horizon=np.nan))
 

@@ -31,7 +31,7 @@ def blow_up_nearby(instance: Instance, setting: Setting, gaussian: Gaussian, pla
         reach = SCAN_WIDTH * np.sqrt(gaussian.variances[axis] * left)
         places[k * SCAN : (k + 1) * SCAN, 1 + axis] += np.linspace(-reach, reach, SCAN)
     values = np.nan_to_num(setting.evaluate(0, places, np.inf))
-    steps = gaussian.scatter(np.random.default_rng(0).standard_normal((64, size))) * np.sqrt(SMOOTHING * left)
+    steps = gaussian.steps(np.random.default_rng(0), 64) * np.sqrt(SMOOTHING * left)
     for sign, share in product(signs, LIVES):
         peak = places[np.argmax(sign * values)]
         around = peak + np.column_stack([np.zeros(2 * len(steps)), np.vstack([steps, -steps]) * np.sqrt(share)])
@@ -50,7 +50,7 @@ def edge_reached(instance: Instance, setting: Setting, gaussian: Gaussian, place
     if not _has_reaction(instance) or instance.outline.polynomial or not np.isfinite(place).all():
         return ""
     left, centre = place[0], place[1:] + gaussian.drift * place[0]
-    steps = gaussian.scatter(np.random.default_rng(0).standard_normal((32, instance.size))) * np.sqrt(left)
+    steps = gaussian.steps(np.random.default_rng(0), 32) * np.sqrt(left)
     with np.errstate(all="ignore"):
         start = np.mean(setting.evaluate(0, np.insert(centre + np.vstack([steps, -steps]), 0, left, axis=1), np.inf))
         speed = float(_reaction(instance, start, centre, left))

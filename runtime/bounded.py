@@ -29,7 +29,7 @@ def find_bounds(instance: Instance, places: np.ndarray) -> Bounds:
     count = int(np.clip(SCAN_VALUES // max(instance.size, 1), 64, 4096))
     chosen = places[random.integers(len(places), size=count)]
     widths = np.linspace(0, SCAN_WIDTH, count)[:, None] * np.sqrt(chosen[:, :1])
-    steps = process.scatter(random.standard_normal((count, instance.size))) * widths
+    steps = process.steps(random, count) * widths
     values = instance.value(outline.data[0], x=chosen[:, 1:] + process.drift * chosen[:, :1] + steps)
     if not np.isfinite(values).all():
         raise NotApplicable("the data is not bounded")

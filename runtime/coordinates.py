@@ -14,7 +14,7 @@ EVEN_SHARE = 0.5  # of the chances: an effect that was not seen may yet exist
 
 def coordinate_chances(instance: Instance, setting: Setting, places: np.ndarray) -> np.ndarray | None:
     """Cumulative; None if even. If a few coordinates carry the data or F, an even draw would seldom meet them."""
-    if instance.outline.variables is not None or instance.dim < 2:
+    if instance.dim < 2:
         return None
     with np.errstate(all="ignore"):
         shares = _effects(instance, setting, places)
@@ -31,7 +31,7 @@ def _effects(instance: Instance, setting: Setting, places: np.ndarray) -> np.nda
     group, changes = np.arange(size) % groups, np.zeros((2 * setting.unknowns, groups))
     for place in places[np.linspace(0, len(places) - 1, PROBES).astype(int)]:
         left = place[0]
-        start = place[1:] + gaussian.drift * left + gaussian.scatter(random.standard_normal((1, size))) * left**0.5
+        start = place[1:] + gaussian.drift * left + gaussian.steps(random, 1) * left**0.5
         widths = np.sqrt(gaussian.variances * left) if gaussian.variances.any() else np.full(size, 0.1)
         moved = np.tile(np.append(left / 2, start), (groups + 1, 1))
         moved[1 + group, 1 + np.arange(size)] += widths * random.choice([-1, 1], size)

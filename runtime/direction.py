@@ -14,7 +14,7 @@ MOST_PLACES = 8  # a variable coefficient is looked at in this many of the place
 def check_direction(instance: Instance, places: np.ndarray | None = None) -> None:
     """Constant coefficients are checked with no places, and variable ones at the places."""
     for name, entries in zip(instance.unknowns, instance.outline.diffusions, strict=True):
-        varies = any(node.op in ("x", "t") for _, coefficient in entries for node in coefficient.walk())
+        varies = any(coefficient.holds("x", "t") for _, coefficient in entries)
         if entries and not varies and places is None:
             _check(instance, name, entries, None)
         elif varies and places is not None:

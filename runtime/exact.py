@@ -10,7 +10,6 @@ from kactree.runtime.blowup import edge_reached
 from kactree.runtime.clock import OutOfTime
 from kactree.runtime.estimate import BUDGET, CONVERGED, ROUNDING, WIDTH, Call, Estimate, TablesUsed
 from kactree.runtime.expansion import Expansion
-from kactree.runtime.formula import Formula
 from kactree.runtime.instance import Instance
 from kactree.runtime.result import Order
 from kactree.runtime.resummation import resummed
@@ -28,13 +27,10 @@ SPARE_WIDTH = 16.0  # the error is put at up to this many times its estimate, wh
 def _highest_power(instance: Instance, of: str) -> float:
     """The largest constant exponent, in the data or F, of something that holds t or x."""
 
-    def holds(formula: Formula, *ops: str) -> bool:
-        return any(node.op in ops for node in formula.walk())
-
     def find() -> float:
         nodes = (node for formula in instance.outline.data + instance.outline.remainders for node in formula.walk())
-        exponents = [node.args[1] for node in nodes if node.op == "pow" and holds(node.args[0], of)]
-        return max((float(instance.value(e)) for e in exponents if not holds(e, "t", "x", "unknown")), default=0.0)
+        exponents = [node.args[1] for node in nodes if node.op == "pow" and node.args[0].holds(of)]
+        return max((float(instance.value(e)) for e in exponents if not e.holds("t", "x", "unknown")), default=0.0)
 
     return instance.keep(("highest power", of), find)
 

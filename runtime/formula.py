@@ -43,6 +43,9 @@ class Formula(NamedTuple):
             yield from arg.walk()
         yield self
 
+    def holds(self, *ops: str) -> bool:
+        return any(node.op in ops for node in self.walk())
+
     @classmethod
     def from_json(cls, data: Any) -> "Formula":
         """The inverse of `json.loads(json.dumps(formula))`."""

@@ -28,8 +28,9 @@ class Gaussian(NamedTuple):
         """Random numbers in a step."""
         return len(self.drift) if self.rank < 0 else self.rank
 
-    def scatter(self, normals: np.ndarray) -> np.ndarray:
-        """Steps of unit time without the drift, from standard normals of shape (n, size)."""
+    def steps(self, random: np.random.Generator, count: int) -> np.ndarray:
+        """Steps of unit time without the drift, one in each row."""
+        normals = random.standard_normal((count, len(self.drift)))
         return normals * self.root if self.rank < 0 else normals[:, : self.rank] @ self.root.T
 
 

@@ -30,7 +30,7 @@ class Picard(Sampler):
         """Each F's mean slope in its own unknown: taking that out of F makes the iteration contract faster."""
         instance, random = self.instance, np.random.default_rng(0)
         places = self.targets.places[random.integers(len(self.targets), size=PROBES)]
-        steps = self.gaussian.scatter(random.standard_normal((PROBES, instance.size))) * np.sqrt(places[:, :1])
+        steps = self.gaussian.steps(random, PROBES) * np.sqrt(places[:, :1])
         x = places[:, 1:] + self.gaussian.drift * places[:, :1] + steps
         where = {"x": x, "t": instance.origin + instance.direction * places[:, 0] / 2}
         values = {

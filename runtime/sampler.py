@@ -88,8 +88,8 @@ class Sampler:
         """How much the data varies over several times the width that the paths cover."""
         if target not in self._ranges:
             left, gaussian = self.targets.left[target], self.gaussian
-            normals = np.random.default_rng(self.call.seed).standard_normal((SCOUTS, self.setting.size))
-            steps = gaussian.scatter(normals) * np.linspace(0, 4, SCOUTS)[:, None] * np.sqrt(left)
+            random = np.random.default_rng(self.call.seed)
+            steps = gaussian.steps(random, SCOUTS) * np.linspace(0, 4, SCOUTS)[:, None] * np.sqrt(left)
             places = self.targets.places[target] + np.column_stack([np.zeros(SCOUTS), steps + gaussian.drift * left])
             values = self.setting.evaluate(self.targets.unknown, places, np.inf)
             values = values[np.isfinite(values)]

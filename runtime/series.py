@@ -35,7 +35,7 @@ class Series(Sampler):
         self.places = targets.places[:: -(-len(targets) // PILOT_PLACES)].copy()
         self.draws: np.ndarray | None = None
         self._open()
-        if self.depths.tables.largest_jet > 1:  # otherwise no code has an index
+        if self._indexed:
             self.draws = coordinate_chances(self.instance, self.setting, self.places)
         if self.draws is not None:
             self._open()
@@ -43,6 +43,11 @@ class Series(Sampler):
             self.need_density(targets.axes(), targets.unknown)
             for unknown, axes in self.instance.outline.atoms:
                 self.need_density([int(axis) for axis in axes], unknown)
+
+    @property
+    def _indexed(self) -> bool:
+        """Whether a code may have an abstract index."""
+        return self.instance.outline.variables is None and self.depths.tables.largest_jet > 1
 
     def _open(self) -> None:
         tables, orders = self.depths.tables, self.depths.orders
@@ -68,8 +73,7 @@ class Series(Sampler):
 
     def first_blocks(self, order: int) -> int:
         """A block's lanes share their coordinates, so a few blocks can miss all those that matter."""
-        indexed = self.instance.outline.variables is None and self.depths.tables.largest_jet > 1
-        return max(super().first_blocks(order), INDEXED_BLOCKS if indexed and order <= 2 else 1)
+        return max(super().first_blocks(order), INDEXED_BLOCKS if self._indexed and order <= 2 else 1)
 
     def reach(self, order: int) -> int:
         while order > self.depths.orders and self.last_order is None and self.depths.deepen():

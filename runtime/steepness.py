@@ -28,7 +28,7 @@ def too_steep(
     widths = np.sqrt(gaussian.variances * left)
     centre = place[1:] + gaussian.drift * left
     # The lines go through a place that is typical of the paths: the tip of a cone is not.
-    typical = centre + gaussian.scatter(np.random.default_rng(0).standard_normal((1, size)))[0] * left**0.5
+    typical = centre + gaussian.steps(np.random.default_rng(0), 1)[0] * left**0.5
     scale = np.abs(targets.scales[target]).sum() / np.prod([widths[axis] or 1.0 for axis in asked])
     bases = range(count if instance.outline.polynomial and "x" not in instance.outline.explicit else 2 * count)
     for axis in sorted({*asked, *range(0, size, -(-size // MOST_AXES))}):
