@@ -65,11 +65,14 @@ def test_one_new_solver_from_several_threads():
     assert together == [bits(solver_of().solve(0, **options)) for options in calls]
 
 
-def test_memory_does_not_grow_with_the_samples():
+def test_memory_does_not_grow_with_the_samples(monkeypatch):
+    # Each thread that works takes a workspace, so both runs must use the same ones: a short run may leave some idle.
+    monkeypatch.setattr(workers, "INLINE_WORK_ALONE", 0)
+
     def peak(samples):
         tracemalloc.start()
         try:
-            solver_of().solve(0, samples=samples, seed=1, threads=2)
+            solver_of().solve(0, samples=samples, seed=1, threads=1)
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
