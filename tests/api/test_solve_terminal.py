@@ -57,6 +57,8 @@ for line in sys.stdin:
         if pool:
             pool.shutdown()
         print(json.dumps([result.value[0], result.error[0], result.reason[0], result.reason[-1]]), flush=True)
+    else:
+        sys.exit("The solve ended before Ctrl-C: choose options with which it cannot.")
 """
 
 
@@ -92,13 +94,15 @@ def test_ctrl_c_among_many_points(child):
 @pytest.mark.parametrize(
     "options",
     [
-        {"method": "paper", "rate": 50, "samples": 10**12, "threads": 1},
+        {"method": "paper", "rate": 200, "samples": 10**12, "threads": 1},
         {"method": "paper", "rate": 200, "samples": 10**12, "pool": True},
-        {"method": "picard", "samples": 10**12, "parameters": {"T": 2}},
+        {"method": "picard", "samples": 10**12, "parameters": {"T": 1}},
     ],
 )
 def test_ctrl_c_in_huge_trees(child, options):
-    interrupt(child, **options)
+    """None of these is flagged for heavy tails, which would end it before the signal."""
+    _, _, reason, _ = interrupt(child, **options)
+    assert "interrupted" in reason
 
 
 def test_ctrl_c_while_tables_are_derived(child):
