@@ -53,6 +53,16 @@ def _frozen_series(call: Call, targets: Targets, cut: str, largest: bool = False
     return runs
 
 
+def is_repeat(members: np.ndarray, run: Run, earlier: Runs) -> bool:
+    """Whether an earlier run does the very same work."""
+    if not (isinstance(run, SampledRun) and isinstance(run.sampler, Series)):
+        return False
+    return any(
+        isinstance(other, SampledRun) and np.array_equal(members, theirs) and run.sampler.repeats(other.sampler)
+        for theirs, other in earlier
+    )
+
+
 def _sums_exactly(instance: Instance) -> bool:
     """An equation with a diffusion of its own keeps it, and an index would have to be summed over."""
     outline = instance.outline

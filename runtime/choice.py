@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kactree.runtime.candidates import Candidate, Runs
+from kactree.runtime.candidates import Candidate, Runs, is_repeat
 from kactree.runtime.estimate import CONVERGED, UNRELIABLE, Call, Estimate
 from kactree.runtime.plan import NotApplicable
 from kactree.runtime.targets import Targets
@@ -13,7 +13,22 @@ from kactree.runtime.targets import Targets
 log = logging.getLogger("kactree")
 PILOT_SHARE = 1 / 20  # of what makes a rival worth trying: the work done before a forecast is believed
 PILOT_WORK = 2e6  # nanoseconds that a new run gets before it is compared
+RIVAL_SHARE = 1 / 30  # of the work so far: a rival that has had less gets another round, if it is close
+CLOSE_RIVAL = 30  # times the best forecast: early forecasts can be too high by this much
 CONTRADICTION = 2.0  # two intervals this many of their joint widths apart cannot both hold
+
+
+def next_runs(forecasts: np.ndarray, spent: np.ndarray) -> np.ndarray:
+    """The run that works next on each target. Arrays are by run and target.
+
+    A forecast falls as its run goes on, so the first leader would stay ahead even of a much better rival.
+    """
+    least = forecasts.min(axis=0)
+    neglected = (forecasts < CLOSE_RIVAL * least) & (spent < RIVAL_SHARE * np.minimum(spent.sum(axis=0), least))
+    new = np.isfinite(forecasts) & (spent < PILOT_WORK)
+    rivals = np.where(neglected & (forecasts > least), forecasts, np.inf)
+    chosen = np.where(np.isfinite(rivals).any(axis=0), rivals.argmin(axis=0), forecasts.argmin(axis=0))
+    return np.where(new.any(axis=0), new.argmax(axis=0), chosen)
 
 
 class Choice:
@@ -36,7 +51,7 @@ class Choice:
             if not working.any():
                 return
             report(float(np.where(working, spent.sum(axis=0) / (spent.sum(axis=0) + least + 1), 1).mean()))
-            leader = np.where(np.isfinite(forecasts) & (spent < PILOT_WORK), 0, forecasts).argmin(axis=0)
+            leader = next_runs(forecasts, spent)
             for number, (members, run) in enumerate(self.runs):
                 chosen = np.flatnonzero((working & (leader == number))[members])
                 if len(chosen):
@@ -70,9 +85,9 @@ class Choice:
             members = np.flatnonzero(due)
             log.debug("run %d tries %s on %d targets", len(self.runs), candidate.method, len(members))
             try:
-                self.runs += [
-                    (members[own], run) for own, run in candidate.start(self.call, self.targets.subset(members))
-                ]
+                started = candidate.start(self.call, self.targets.subset(members))
+                runs = [(members[own], run) for own, run in started]
+                self.runs += [pair for pair in runs if not is_repeat(*pair, self.runs)]
             except NotApplicable as refusal:
                 self.refusals.setdefault(candidate.method, str(refusal))
             return True

@@ -9,7 +9,7 @@ from kactree.runtime.blowup import edge_reached
 from kactree.runtime.coordinates import coordinate_chances
 from kactree.runtime.depths import Depths
 from kactree.runtime.estimate import Call, TablesUsed
-from kactree.runtime.kernel import SHELF, setting_of
+from kactree.runtime.kernel import SHELF, nothing_frozen, setting_of
 from kactree.runtime.pilot import Pilot
 from kactree.runtime.sampler import Sampler
 from kactree.runtime.steepness import too_steep
@@ -48,6 +48,13 @@ class Series(Sampler):
     def _indexed(self) -> bool:
         """Whether a code may have an abstract index."""
         return self.instance.outline.variables is None and self.depths.tables.largest_jet > 1
+
+    def repeats(self, other: Sampler) -> bool:
+        """Whether both draw the same samples for the same targets, as when F has no coefficient to freeze."""
+        if not isinstance(other, Series) or (self.cut, self.widened) != (other.cut, other.widened):
+            return False
+        ours, theirs = (series.frozen or nothing_frozen(self.instance) for series in (self, other))
+        return all(np.array_equal(ours[name], theirs[name]) for name in ours)
 
     def _open(self) -> None:
         tables, orders = self.depths.tables, self.depths.orders
