@@ -1,12 +1,15 @@
 """Solve nonlinear PDEs by coding trees, with an error bar."""
 
+from kactree import _released_names
 from kactree._compile import compile
 from kactree._mechanism import Mechanism
 from kactree._problem import Problem
+from kactree._results.result import Result
 from kactree._solver import Solver
-from kactree.runtime.errors import BuildError, ExactWarning, Interrupted, ProblemError, UnreliableWarning
-from kactree.runtime.result import Result
-from kactree.runtime.version import VERSION as __version__
+from kactree.runtime.support.errors import BuildError, ExactWarning, Interrupted, ProblemError, UnreliableWarning
+from kactree.runtime.support.version import VERSION as __version__
+
+_released_names.keep_importable()
 
 __all__ = [
     "BuildError",

@@ -2,7 +2,7 @@
 
 import sys
 
-from kactree._cli import main
+from kactree._cli.entry import main
 
 if __name__ == "__main__":
     sys.exit(main())

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from kactree._problem import Problem
+from kactree._results.result import Result
 from kactree._tables import mechanism_used
-from kactree.compiler.exact import data_values, exact_values
-from kactree.compiler.statement import Quantity, Statement
-from kactree.runtime.direction import check_direction
-from kactree.runtime.estimate import CONVERGED, ROUNDING, UNRELIABLE, Call, Estimate, TablesUsed
-from kactree.runtime.group import Job
-from kactree.runtime.instance import Instance
-from kactree.runtime.logarithms import needs_plain_coordinates
-from kactree.runtime.result import Result
-from kactree.runtime.targets import Derivative, targets_of
+from kactree.compiler.frontend.exact import data_values, exact_values
+from kactree.compiler.frontend.statement import Quantity, Statement
+from kactree.runtime.driver.group import Job
+from kactree.runtime.driver.logarithms import needs_plain_coordinates
+from kactree.runtime.estimation.estimate import CONVERGED, ROUNDING, UNRELIABLE, Call, Estimate, TablesUsed
+from kactree.runtime.model.instance import Instance
+from kactree.runtime.model.targets import Derivative, targets_of
+from kactree.runtime.processes.direction import check_direction
 
 
 def components_of(quantity: Quantity, dim: int) -> list[Derivative]:

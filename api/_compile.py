@@ -11,11 +11,11 @@ from kactree._answer import components_of
 from kactree._generated import write
 from kactree._problem import Problem
 from kactree._solver import Solver
-from kactree.compiler.statement import Quantity
-from kactree.runtime.candidates import candidates, cuts_of
-from kactree.runtime.errors import ProblemError
-from kactree.runtime.plan import LEVELS, Module, NotApplicable
-from kactree.runtime.targets import roots_ahead
+from kactree.compiler.frontend.statement import Quantity
+from kactree.runtime.driver.candidates import candidates, cuts_of
+from kactree.runtime.ir.plan import LEVELS, Module, NotApplicable
+from kactree.runtime.model.targets import roots_ahead
+from kactree.runtime.support.errors import ProblemError
 
 
 def compile(

@@ -8,9 +8,9 @@ from typing import Any
 from kactree._problem import Problem
 from kactree._solver import Solver
 from kactree._supplier import Stored, Supplier
-from kactree.runtime.digest import digest_of
-from kactree.runtime.errors import ProblemError
-from kactree.runtime.package import read_sources, write_package
+from kactree.runtime.jit.package import read_sources, write_package
+from kactree.runtime.support.digest import digest_of
+from kactree.runtime.support.errors import ProblemError
 
 FORMAT = 1
 TABLES, PROBLEM = "tables.json", "problem.toml"

@@ -8,10 +8,10 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
-from kactree import _mechanism_wording as wording
-from kactree._mechanism_table import Branch, Code, Table, read_table
-from kactree._mechanism_text import as_text
-from kactree.runtime.errors import ProblemError
+from kactree._views import wording
+from kactree._views.table import Branch, Code, Table, read_table
+from kactree._views.text import as_text
+from kactree.runtime.support.errors import ProblemError
 
 TABLE_FORMAT = 1
 FORMATS = ("text", "json", "latex", "dot", "html")
@@ -72,7 +72,7 @@ class Mechanism:
         return self.render()
 
     def _repr_html_(self) -> str:
-        from kactree._mechanism_html import as_notebook_html
+        from kactree._views.html import as_notebook_html
 
         return as_notebook_html(self._table)
 
@@ -88,22 +88,22 @@ class Mechanism:
             case "json":
                 return json.dumps(self._data, indent=2)
             case "latex":
-                from kactree._mechanism_latex import as_latex
+                from kactree._views.latex import as_latex
 
                 return as_latex(self._table)
             case "dot":
-                from kactree._mechanism_dot import as_dot
+                from kactree._views.dot import as_dot
 
                 return as_dot(self._table)
             case "html":
-                from kactree._mechanism_html import as_page
+                from kactree._views.html import as_page
 
                 return as_page(self._table)
         raise ProblemError(f"Unknown format {format!r}. Choose one of {', '.join(FORMATS)}.")
 
     def draw_tree(self, path: str | os.PathLike[str], seed: int = 0) -> None:
         """Sample one coding tree as the paper does, and draw it into an .svg, .png or .pdf file."""
-        from kactree._tree_picture import draw_tree
+        from kactree._views.tree_picture import draw_tree
 
         draw_tree(self._table, path, seed)
 

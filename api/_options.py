@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from kactree.compiler.limits import MAX_DEPTH
-from kactree.compiler.statement import Statement
-from kactree.runtime.candidates import METHODS
-from kactree.runtime.errors import ProblemError
+from kactree.compiler.formula.limits import MAX_DEPTH
+from kactree.compiler.frontend.statement import Statement
+from kactree.runtime.driver.candidates import METHODS
+from kactree.runtime.support.errors import ProblemError
 
 DEFAULT_TOL, DEFAULT_RTOL = 1e-4, 1e-3
 FEWEST_SAMPLES = 100  # five orders need a sample in each of sixteen replicates

@@ -10,12 +10,12 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from kactree.compiler.keys import clean_keys, merged_parameters, named_keys
-from kactree.compiler.problem_file import read_keys, write_keys
-from kactree.compiler.reading import statement_of
-from kactree.compiler.statement import Statement
-from kactree.runtime.errors import ProblemError
-from kactree.runtime.formula_text import latex_name, to_latex
+from kactree.compiler.frontend.keys import clean_keys, merged_parameters, named_keys
+from kactree.compiler.frontend.problem_file import read_keys, write_keys
+from kactree.compiler.frontend.reading import statement_of
+from kactree.compiler.frontend.statement import Statement
+from kactree.runtime.ir.formula_text import latex_name, to_latex
+from kactree.runtime.support.errors import ProblemError
 
 _RIVALS = {"terminal": "initial", "initial": "terminal", "dim": "variables", "variables": "dim"}
 

@@ -13,18 +13,18 @@ from kactree import _options
 from kactree._answer import Answer
 from kactree._mechanism import Mechanism
 from kactree._problem import Problem
+from kactree._results.result import Result
 from kactree._supplier import Stored, Supplier
 from kactree._tables import instance_of, mechanism_from
-from kactree.compiler.exact import exact_faults
-from kactree.compiler.reading import check_parameters, parse_quantity
-from kactree.compiler.statement import Quantity, Statement
-from kactree.runtime.clock import Clock
-from kactree.runtime.drive import drive
-from kactree.runtime.errors import ExactWarning, Interrupted, ProblemError, UnreliableWarning
-from kactree.runtime.estimate import UNRELIABLE, Call, TablesUsed
-from kactree.runtime.instance import Instance
-from kactree.runtime.result import Result
-from kactree.runtime.workers import Workers
+from kactree.compiler.frontend.exact import exact_faults
+from kactree.compiler.frontend.reading import check_parameters, parse_quantity
+from kactree.compiler.frontend.statement import Quantity, Statement
+from kactree.runtime.driver.drive import drive
+from kactree.runtime.estimation.estimate import UNRELIABLE, Call, TablesUsed
+from kactree.runtime.kernel.workers import Workers
+from kactree.runtime.model.instance import Instance
+from kactree.runtime.support.clock import Clock
+from kactree.runtime.support.errors import ExactWarning, Interrupted, ProblemError, UnreliableWarning
 
 PICKLE_FORMAT = 1
 

@@ -9,12 +9,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import kactree.compiler
+import kactree.runtime.ir
 import kactree.templates
-from kactree.compiler.statement import Statement
-from kactree.runtime import build, formula, formula_text, plan
-from kactree.runtime.cache import cached_json
-from kactree.runtime.plan import Module, NotApplicable, Outline, Root, Tables
-from kactree.runtime.version import VERSION
+from kactree.compiler.frontend.statement import Statement
+from kactree.runtime.ir.plan import Module, NotApplicable, Outline, Root, Tables
+from kactree.runtime.jit import build
+from kactree.runtime.jit.cache import cached_json
+from kactree.runtime.support.version import VERSION
+
+SOURCE_SUFFIXES = (".py", ".j2", ".h", ".pxi", ".pxd", ".pyx")
 
 _sympy_lock = threading.RLock()  # SymPy's caches, and ours, are not made for threads
 
@@ -22,10 +25,10 @@ _sympy_lock = threading.RLock()  # SymPy's caches, and ours, are not made for th
 @cache
 def compiler_fingerprint() -> str:
     """What is stored was derived by this very code, or it is derived again."""
-    folders = [Path(package.__path__[0]) for package in (kactree.compiler, kactree.templates)]
-    files = sorted(path for folder in folders for path in folder.iterdir() if path.is_file())
+    folders = [Path(package.__path__[0]) for package in (kactree.compiler, kactree.templates, kactree.runtime.ir)]
+    files = sorted(path for folder in folders for path in folder.rglob("*") if path.suffix in SOURCE_SUFFIXES)
     digest = hashlib.sha256(VERSION.encode())
-    for path in [*files, *(Path(str(module.__file__)) for module in (formula, formula_text, plan))]:
+    for path in files:
         digest.update(path.read_bytes())
     return digest.hexdigest()
 

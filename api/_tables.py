@@ -9,14 +9,14 @@ from kactree import _options
 from kactree._mechanism import TABLE_FORMAT, Mechanism
 from kactree._problem import Problem
 from kactree._supplier import Supplier
-from kactree.compiler.statement import Statement
-from kactree.runtime.bernstein import Bounds
-from kactree.runtime.bounded import find_bounds
-from kactree.runtime.direction import check_direction
-from kactree.runtime.errors import ProblemError
-from kactree.runtime.estimate import TablesUsed
-from kactree.runtime.instance import Instance
-from kactree.runtime.plan import NotApplicable
+from kactree.compiler.frontend.statement import Statement
+from kactree.runtime.estimation.estimate import TablesUsed
+from kactree.runtime.ir.plan import NotApplicable
+from kactree.runtime.methods.bounded.bernstein import Bounds
+from kactree.runtime.methods.bounded.method import find_bounds
+from kactree.runtime.model.instance import Instance
+from kactree.runtime.processes.direction import check_direction
+from kactree.runtime.support.errors import ProblemError
 
 
 def instance_of(statement: Statement, supplier: Supplier, depth: int | None) -> Instance:

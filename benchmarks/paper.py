@@ -10,7 +10,7 @@ from pathlib import Path
 from paper_runs import Comparison, run_all
 from paper_tables import tables
 
-from kactree.runtime.files import write_atomically
+from kactree.runtime.support.files import write_atomically
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGE = ROOT / "docs" / "paper.md"

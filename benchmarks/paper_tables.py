@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 from paper_runs import LINES, Comparison, Estimates
 
-from kactree.runtime.result_text import value_and_error
+from kactree._results.text import value_and_error
 
 DECIMALS = 6  # as the paper prints
 PAPER, DEFAULT = '`method="paper"`', "default"

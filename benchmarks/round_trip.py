@@ -15,8 +15,8 @@ import distributed
 import numpy as np
 
 import kactree
-from kactree.runtime.batch import Batch
-from kactree.runtime.remote import Errand
+from kactree.runtime.kernel.batch import Batch
+from kactree.runtime.kernel.remote import Errand
 
 TRIPS = 100
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}

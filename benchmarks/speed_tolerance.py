@@ -7,7 +7,7 @@ from speed_problems import CASES, Case
 from speed_timing import Timed, draw_seconds, duration, figure, median_seconds, scientific, show, solves
 
 import kactree
-from kactree.runtime.estimate import WIDTH
+from kactree.runtime.estimation.estimate import WIDTH
 
 WRONG = 2.0  # in errors: about four standard deviations, which chance does not give
 PAPER_SECONDS = 1.0

@@ -10,17 +10,19 @@ from typing import Any
 
 from sympy import Expr
 
-from kactree.compiler import codes, emit, mechanism, printing, program, views
-from kactree.compiler.codes import UNKNOWN, Code, Partials
-from kactree.compiler.evolution import evolution
-from kactree.compiler.leaves import Leaf, Lowering, at_data
-from kactree.compiler.limits import MAX_BRANCHES, MAX_DEPTH
-from kactree.compiler.methods import RECIPES, Recipe
-from kactree.compiler.normal_form import normal_form
-from kactree.compiler.outline import operators_json, outline_json
-from kactree.compiler.reduce import in_linear_forms, in_logarithms
-from kactree.compiler.statement import Statement
-from kactree.runtime.plan import Outline, Root
+from kactree.compiler.codegen import emit, program
+from kactree.compiler.codegen.leaves import Leaf, Lowering, at_data
+from kactree.compiler.formula.limits import MAX_BRANCHES, MAX_DEPTH
+from kactree.compiler.frontend.statement import Statement
+from kactree.compiler.mechanism import codes, printing, views
+from kactree.compiler.mechanism import tabulate as mechanism
+from kactree.compiler.mechanism.codes import UNKNOWN, Code, Partials
+from kactree.compiler.mechanism.outline import operators_json, outline_json
+from kactree.compiler.mechanism.recipes import RECIPES, Recipe
+from kactree.compiler.symbolic.evolution import evolution
+from kactree.compiler.symbolic.normal_form import normal_form
+from kactree.compiler.symbolic.reduce import in_linear_forms, in_logarithms
+from kactree.runtime.ir.plan import Outline, Root
 
 log = logging.getLogger("kactree")
 # The depth and branches of the tables at each level. The first is enough for most tolerances, and quick to read.

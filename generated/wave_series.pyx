@@ -972,7 +972,7 @@ cdef void tally_blocks(
 
 
 cdef class Kernel:
-    """One setting of the method. `runtime/kernel.py` lays out the arrays."""
+    """One setting of the method. `runtime/kernel/setting.py` lays out the arrays."""
 
     cdef Model model
     cdef int dim

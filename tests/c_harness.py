@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-HEADERS = Path(__file__).parents[1] / "templates"
+HEADERS = Path(__file__).parents[1] / "templates" / "include"
 FLAGS = ["-std=c11", "-O2", "-fno-math-errno", "-ffp-contract=fast", "-shared", "-fPIC"]
 WARNINGS = ["-Wall", "-Werror", "-Wno-psabi"]
 NATIVE = ["-march=native"] if platform.machine() == "x86_64" else []

@@ -11,10 +11,11 @@ import pytest
 import sympy
 from sympy import Add, Mul, Rational, S
 
-from kactree.compiler import codes, mechanism
-from kactree.compiler.codes import CONSTANT, COORDINATE, TIME, UNKNOWN, Code, Partials, slot
-from kactree.compiler.reading import read_statement
-from kactree.compiler.symbolic import to_formula
+from kactree.compiler.frontend.reading import read_statement
+from kactree.compiler.mechanism import codes
+from kactree.compiler.mechanism import tabulate as mechanism
+from kactree.compiler.mechanism.codes import CONSTANT, COORDINATE, TIME, UNKNOWN, Code, Partials, slot
+from kactree.compiler.symbolic.conversion import to_formula
 
 t = sympy.Symbol("t")
 _MEANINGS = {}  # of each derivative's symbol: its unknown and its axes

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kactree.runtime.result import Order, Result
+from kactree._results.result import Order, Result
 
 PROBLEM = {"name": "front", "equation": "u_t + u_xx/2 + k*(u - u^3) = 0", "T": 0.5, "parameters": {"k": 1.0}}
 ORDERS = (Order(0, -0.5, 1e-5, 4000), Order(1, -1 / 6, 2e-5, 3000), Order(2, 0.01, 1e-5, 500))

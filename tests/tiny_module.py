@@ -7,7 +7,7 @@ import sys
 import time
 from pathlib import Path
 
-from kactree.runtime.source import Source
+from kactree.runtime.ir.source import Source
 
 PYX = """\
 cdef extern from "tiny.h":
@@ -47,8 +47,8 @@ def start(setup="", prebuilt=None, **environment):
     script = f"""
 import json, logging, signal, sys
 from pathlib import Path
-from kactree.runtime import build
-from kactree.runtime.source import Source
+from kactree.runtime.jit import build
+from kactree.runtime.ir.source import Source
 logging.basicConfig(level=logging.INFO, format="%(message)s")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 {setup}

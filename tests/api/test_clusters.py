@@ -11,7 +11,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 import pytest
 from solver_cases import bits, solver_of
 
-from kactree.runtime import remote
+from kactree.runtime.kernel import remote
 
 OPTIONS = {"x": [0.0, 1.0], "samples": 10**7, "method": "series", "seed": 3}
 

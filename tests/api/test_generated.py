@@ -12,7 +12,7 @@ from solver_cases import FRONT, bits, front, front_slope, holds, output_of, solv
 
 import kactree
 from kactree import _supplier
-from kactree.runtime import build, machine
+from kactree.runtime.jit import build, machine
 
 FIRST_RELEASE = Path(__file__).parent / "format_1" / "first_release"  # never to be generated again
 

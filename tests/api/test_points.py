@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sample_results import SHAPES
 
-from kactree._points import Space, parse_points, read_points
-from kactree.runtime.errors import ProblemError
+from kactree._points.reading import Space, parse_points, read_points
+from kactree.runtime.support.errors import ProblemError
 
 PLANE = Space(2, ("S", "v"), ("K",))
 LINE = Space(1, ("x",))

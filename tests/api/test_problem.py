@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from kactree._problem import Problem
-from kactree.compiler import limits
-from kactree.compiler.exact import exact_faults
-from kactree.compiler.functions import BUILT_IN
-from kactree.compiler.keys import KEYS
-from kactree.runtime.errors import ProblemError
+from kactree.compiler.formula import limits
+from kactree.compiler.formula.functions import BUILT_IN
+from kactree.compiler.frontend.exact import exact_faults
+from kactree.compiler.frontend.keys import KEYS
+from kactree.runtime.support.errors import ProblemError
 
 FILE = """\
 # Chaleur, à côté

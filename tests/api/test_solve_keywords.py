@@ -11,7 +11,7 @@ import sympy
 from solver_cases import FRONT, WAVES, front, front_slope, holds, solver_of
 
 import kactree
-from kactree.runtime import build
+from kactree.runtime.jit import build
 
 X = np.array([-1.0, 0.0, 2.0])
 

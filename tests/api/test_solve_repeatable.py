@@ -11,7 +11,8 @@ from solver_cases import FRONT, bits, front, holds, output_of, solver_of
 
 import kactree
 from kactree import _supplier
-from kactree.runtime import drive, group, workers
+from kactree.runtime.driver import drive, group
+from kactree.runtime.kernel import workers
 
 OPTIONS = {"x": [0.0, 1.0], "tol": 1e-5, "seed": 7}
 # Written by the first release. Every later one must open it.

@@ -21,7 +21,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 import kactree
 from kactree.compiler.pipeline import Pipeline
-from kactree.runtime.workers import Workers
+from kactree.runtime.kernel.workers import Workers
 from solver_cases import ENDLESS, solver_of
 
 signal.signal(signal.SIGINT, signal.default_int_handler)

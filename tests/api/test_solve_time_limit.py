@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from solver_cases import ENDLESS, WAVES, a_second, bits, front, front_slope, holds, output_of, solver_of
 
-from kactree.runtime import drive, sampling
+from kactree.runtime.driver import drive
+from kactree.runtime.estimation import sampling
 
 pytestmark = pytest.mark.filterwarnings("ignore::kactree.UnreliableWarning")
 

@@ -9,8 +9,8 @@ import pytest
 from scipy import special, stats
 
 import kactree
-from kactree._cli_examples import example_texts
-from kactree.compiler.exact import exact_faults
+from kactree._cli.examples import example_texts
+from kactree.compiler.frontend.exact import exact_faults
 
 TEXTS = example_texts()
 WITH_EXACT = [name for name, text in TEXTS.items() if "\nexact = " in text]

@@ -1,0 +1,1 @@
+"""What a solve returns: the `result`, as `rows`, `text`, `files` and `plots`."""

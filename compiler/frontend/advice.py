@@ -1,0 +1,51 @@
+"""What to say about a name that means nothing."""
+
+from kactree.compiler.formula.functions import BUILT_IN, CONSTANTS, built_in
+from kactree.compiler.frontend.scope import Scope
+from kactree.compiler.text.syntax import nearest
+from kactree.compiler.text.typography import spelling
+
+MOST_FACTORS = 4  # a longer run of known names is a word, not a product
+
+
+def about_unknown_name(name: str, scope: Scope) -> str:
+    key = spelling(name)
+    stem = name.partition("_")[0]
+    opening = f"unknown name '{name}'."
+    declare = " Declare it under `parameters`, or list it in `variables`."
+    if name in ("i", "j", "I"):
+        return f"{opening} Complex values are not supported, and an index stands only in brackets, as in x[i]."
+    if name in ("e", "E"):
+        return f"{opening} Euler's number is exp(1).{declare}"
+    if built_in(name) not in (None, "delta"):
+        return f"'{name}' is a function: write {name}(...)."
+    if spelling(stem) in scope.unknowns:
+        if scope.variables is None:
+            return f"{opening} With `dim`, derivatives are written {stem}_x[i], {stem}_xx[i] or {stem}_xx[i,j]."
+        return f"{opening} The coordinates are {', '.join(scope.variables)}; list others in `variables`."
+    if scope.variables is None and (stem.rstrip("0123456789") == "x" or name in ("y", "z")):
+        return f"{opening} With `dim`, the coordinates are x[0], x[1] and so on, or x[i] in a sum."
+    if key in ("du", "dt", "dx"):
+        return f"{opening} Write a derivative as u_t, u_x or diff(u, x)."
+    if factors := _as_product(name, scope):
+        return f"{opening} For a product, write {'*'.join(factors)}. Otherwise declare it under `parameters`."
+    known = (*CONSTANTS, *scope.shapes, *(scope.variables or ("x",)), *scope.unknowns.values())
+    return f"{opening}{nearest(name, known)}{declare}"
+
+
+def about_unknown_function(name: str) -> str:
+    return (
+        f"unknown function '{name}'.{nearest(name, BUILT_IN)} For a product, declare '{name}' and write {name}*(...)."
+    )
+
+
+def _as_product(name: str, scope: Scope) -> list[str]:
+    """The known names that `name` runs together, as in uu_x."""
+    factors: list[str] = []
+    while name and not scope.derivative(name):
+        first = max((known for known in (*scope.declared, "t") if name.startswith(known)), key=len, default="")
+        if not first or len(factors) == MOST_FACTORS:
+            return []
+        factors.append(first)
+        name = name[len(first) :]
+    return [*factors, name] if name else factors

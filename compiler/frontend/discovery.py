@@ -1,0 +1,59 @@
+"""Finds the names that a problem uses without declaring them: its unknowns, and the coordinates x, y and z."""
+
+from collections.abc import Iterable, Iterator
+
+from kactree.compiler.formula.functions import CONSTANTS, built_in
+from kactree.compiler.frontend.resolve import pointing_at
+from kactree.compiler.frontend.scope import TIME, Scope
+from kactree.compiler.text.syntax import Node, Text
+from kactree.compiler.text.typography import spelling
+
+USUAL_COORDINATES = ("x", "y", "z")
+
+
+def find_unknowns(equations: Iterable[tuple[Text, Node]], scope: Scope) -> tuple[str, ...]:
+    """The undeclared names that are differentiated in time, in order of appearance."""
+    found: dict[str, str] = {}
+    for text, tree in equations:
+        for node in tree.walk():
+            with pointing_at(text, node):
+                for name in _differentiated_in_time(node, scope):
+                    if spelling(name) not in scope.parameters and name != "t":
+                        found.setdefault(spelling(name), name)
+    return tuple(found.values())
+
+
+def _differentiated_in_time(node: Node, scope: Scope) -> Iterator[str]:
+    if node.kind in ("name", "call") and spelling(node.text) not in scope.declared:
+        parts = scope.split(node.text)
+        if parts and TIME in parts[1]:
+            yield parts[0]
+    is_diff = node.kind == "call" and built_in(node.text) == "diff"
+    if (is_diff and any(arg.text == "t" for arg in node.args[1:])) or (
+        node.kind == "along" and TIME in (scope.subscript(node.text) or ())
+    ):
+        operand = node.args[0]
+        indices = {arg.text for part in operand.walk() if part.kind == "index" for arg in part.args[1:]}
+        known = {*scope.declared, *CONSTANTS, *indices, "e"}
+        for part in operand.walk():
+            if part.kind == "name" or (part.kind == "call" and not built_in(part.text)):
+                name = (scope.split(part.text) or (part.text,))[0]
+                if part is operand or not {spelling(name), spelling(part.text)} & known:
+                    yield name
+
+
+def find_coordinates(expressions: Iterable[tuple[Text, Node]], scope: Scope) -> tuple[str, ...]:
+    """Those of the scope's coordinates that the expressions use; the first, if they use none."""
+    used: set[int] = set()
+    for text, tree in expressions:
+        for node in tree.walk():
+            with pointing_at(text, node):
+                if node.kind == "along":
+                    used.update(scope.subscript(node.text) or ())
+                elif node.kind in ("name", "call") and (key := spelling(node.text)) not in scope.parameters:
+                    if key in scope.coordinates:
+                        used.add(scope.coordinates[key])
+                    elif found := scope.derivative(node.text):
+                        used.update(found[1])
+    candidates = tuple(scope.coordinates)
+    return tuple(name for position, name in enumerate(candidates) if position in used) or candidates[:1]

@@ -1,0 +1,1 @@
+"""Codes and branches: the `rule` gives the branches of any of the `codes`, and `tabulate` lists them."""

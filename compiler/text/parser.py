@@ -1,0 +1,267 @@
+"""Tokens to a syntax tree, by recursive descent. What could be read in two ways is refused."""
+
+from collections.abc import Callable, Container
+
+from kactree.compiler.formula.functions import built_in
+from kactree.compiler.formula.limits import MAX_DERIVATIVE_ORDER, MAX_NESTING
+from kactree.compiler.text.syntax import Node, Text
+from kactree.compiler.text.tokens import Token, tokenize
+from kactree.runtime.support.errors import ProblemError
+
+_CLOSERS = {"(": ")", "[": "]", "{": "}", "|": "|"}
+_COMPARISONS = ("<", "<=", ">", ">=")
+_PREFIXES = ("Δ", "∇", "∂", "√")
+_FACTOR_STARTS = ("number", "name", "(", "{", "\\frac", *_PREFIXES)
+_POWERED_FUNCTIONS = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "sec", "sech", "csc", "cot", "coth")  # sin²(x)
+
+
+def parse(text: Text, declared: Container[str], *, equation: bool = False) -> Node:
+    """The tree of an expression; for an equation, of its left side less its right side."""
+    return _Parser(text, declared).whole(equation)
+
+
+class _Parser:
+    def __init__(self, text: Text, declared: Container[str]) -> None:
+        self.text = text
+        self.declared = declared
+        self.tokens = tokenize(text, declared)
+        self.at = 0
+        self.nesting = 0
+        self.opener = ""  # the innermost open bracket
+
+    @property
+    def next(self) -> Token:
+        return self.tokens[self.at]
+
+    def take(self, *kinds: str) -> Token | None:
+        if self.next.kind not in kinds:
+            return None
+        self.at += 1
+        return self.tokens[self.at - 1]
+
+    def error(self, message: str) -> ProblemError:
+        return self.text.error(self.next.position, message)
+
+    def unexpected(self) -> ProblemError:
+        if self.next.kind == "end":
+            return self.error("the expression ends too soon." if self.at else "the expression is empty.")
+        advice = {
+            ",": " Decimals are written with a point, and the equations of a system as a list.",
+            "=": " An equation has one '='; data is only the right side; where() compares with <, <=, > or >=.",
+        }
+        return self.error(f"unexpected '{self.next.text}'.{advice.get(self.next.kind, '')}")
+
+    def nested(self, rule: Callable[[], Node]) -> Node:
+        if self.nesting >= MAX_NESTING:
+            raise self.error(f"the expression is nested too deeply; the limit is {MAX_NESTING} levels.")
+        self.nesting += 1
+        node = rule()
+        self.nesting -= 1
+        return node
+
+    def whole(self, equation: bool) -> Node:
+        node = self.condition()
+        if equation and (sign := self.take("=")):
+            node = Node("add", node.position, args=(node, Node("negate", sign.position, args=(self.condition(),))))
+        if self.next.kind != "end":
+            raise self.unexpected()
+        return node
+
+    def condition(self) -> Node:
+        groups = [[self.comparison()]]
+        while sign := self.take("&", "or"):
+            if sign.kind == "or":
+                groups.append([])
+            groups[-1].append(self.comparison())
+        return _joined("or", [_joined("and", group) for group in groups])
+
+    def comparison(self) -> Node:
+        sides, signs = [self.sum()], []
+        while sign := self.take(*_COMPARISONS):
+            signs.append(sign)
+            sides.append(self.sum())
+        if not signs:
+            return sides[0]
+        return Node("compare", signs[0].position, " ".join(sign.kind for sign in signs), tuple(sides))
+
+    def sum(self) -> Node:
+        terms = [self.product()]
+        while sign := self.take("+", "-"):
+            term = self.product()
+            terms.append(term if sign.kind == "+" else Node("negate", sign.position, args=(term,)))
+        return _joined("add", terms)
+
+    def product(self) -> Node:
+        factors, signs = [self.signed()], "*"
+        while True:
+            if sign := self.take("*", "/", "·"):
+                signs += sign.kind
+            elif self.factor_follows():
+                self.check_unwritten_product(signs[-1])
+                signs += "*"
+            else:
+                return _joined("product", factors, signs)
+            factors.append(self.signed())
+
+    def factor_follows(self) -> bool:
+        return self.next.kind in _FACTOR_STARTS or (self.next.kind == "|" and self.opener != "|")
+
+    def check_unwritten_product(self, last_sign: str) -> None:
+        if self.next.kind == "number":
+            raise self.error("an operator is missing before this number.")
+        if "\n" in self.next.gap or "\r" in self.next.gap:
+            raise self.error("an operator is missing at this line break. Give the equations of a system as a list.")
+        if last_sign == "/":
+            raise self.error("a/b c is ambiguous: write a/(b*c) or a/b*c.")
+
+    def signed(self) -> Node:
+        if sign := self.take("+", "-"):
+            operand = self.nested(self.signed)
+            return operand if sign.kind == "+" else Node("negate", sign.position, args=(operand,))
+        base = self.postfix()
+        if not (sign := self.take("^")):
+            return base
+        if base.kind == "name" and base.text in _POWERED_FUNCTIONS and base.text not in self.declared:
+            exponent = Node("number", sign.position, str(self.count()))
+            if self.next.kind != "(":
+                raise self.error(f"'{base.text}' needs its argument in brackets.")
+            return Node("power", sign.position, args=(self.call(base), exponent))
+        exponent = self.nested(self.signed)
+        if self.tokens[self.at - 1].kind == "subscript":
+            raise self.text.error(sign.position, "u^2_x is ambiguous: write u_x^2 or (u^2)_x.")
+        if self.tokens[self.at - 1].kind in ("number", "name") and self.factor_follows() and not self.next.gap:
+            raise self.error("the end of this exponent is ambiguous: write a^(b*c) or a^b*c.")
+        return Node("power", sign.position, args=(base, exponent))
+
+    def count(self) -> int:
+        """A small exponent that counts repetitions, as in ∂², ∇² and sin²."""
+        opener = self.take("(", "{")
+        digits = self.next.text
+        if digits not in map(str, range(1, MAX_DERIVATIVE_ORDER + 1)):
+            raise self.error(f"a whole number from 1 to {MAX_DERIVATIVE_ORDER} is needed here.")
+        self.at += 1
+        if opener and not self.take(_CLOSERS[opener.kind]):
+            raise self.unexpected()
+        return int(digits)
+
+    def repeats(self) -> int:
+        return self.count() if self.take("^") else 1
+
+    def postfix(self) -> Node:
+        node = self.atom()
+        if self.next.kind == "[" and node.kind != "number":
+            node = Node("index", node.position, args=(node, *self.bracketed()))
+        if not self.next.gap and self.tokens[self.at - 1].kind in ")]" and (sub := self.take("subscript")):
+            node = Node("along", sub.position, sub.text[1:], (node,))
+        return node
+
+    def atom(self) -> Node:
+        token = self.next
+        if self.take("number"):
+            return Node("number", token.position, token.text)
+        if self.take("name"):
+            name = Node("name", token.position, token.text)
+            return self.call(name) if self.next.kind == "(" or (self.next.kind == "{" and not self.next.gap) else name
+        if token.kind in _CLOSERS:
+            return self.group()
+        if self.take("\\frac"):
+            return self.fraction(token)
+        if self.take(*_PREFIXES):
+            return self.nested(lambda: self.partial(token) if token.kind == "∂" else self.prefixed(token))
+        raise self.unexpected()
+
+    def call(self, name: Node) -> Node:
+        return Node("call", name.position, name.text, self.bracketed())
+
+    def bracketed(self) -> tuple[Node, ...]:
+        opener, outer = self.next, self.opener
+        self.at += 1
+        self.opener = opener.kind
+        items = [self.nested(self.condition)]
+        while self.take(","):
+            items.append(self.nested(self.condition))
+        if not self.take(_CLOSERS[opener.kind]):
+            if self.next.kind == "end":
+                raise self.text.error(opener.position, f"this '{opener.kind}' is never closed.")
+            raise self.unexpected()
+        self.opener = outer
+        return tuple(items)
+
+    def group(self) -> Node:
+        opener = self.next
+        items = self.bracketed()
+        if len(items) > 1:
+            if opener.kind != "[":
+                raise self.text.error(items[1].position, "unexpected ','. Decimals take a point; a vector is [a, b].")
+            return Node("list", opener.position, args=items)
+        if opener.kind == "|" and (items[0].kind, items[0].text) != ("operator", "|"):  # ||v|| is |v|
+            return Node("operator", opener.position, "|", items)
+        return items[0]
+
+    def fraction(self, token: Token) -> Node:
+        if [later.kind for later in self.tokens[self.at : self.at + 2]] == ["{", "∂"]:
+            start = self.at
+            self.at += 2
+            if self.next.kind != "subscript":
+                return self.quotient_of_partials(token, between=("}", "{"), after=("}",))
+            self.at = start
+        parts = []
+        for _ in range(2):
+            if self.next.kind != "{":
+                raise self.error("write \\frac{a}{b}, with both pairs of braces.")
+            parts.append(self.group())
+        return Node("product", token.position, "*/", tuple(parts))
+
+    def prefixed(self, token: Token) -> Node:
+        if token.kind == "√":
+            names = ["sqrt"]
+        elif token.kind == "Δ":
+            names = ["laplacian"] * self.repeats()
+        elif self.take("·"):
+            names = ["div"]
+        else:
+            pairs, odd = divmod(self.repeats(), 2)
+            names = ["laplacian"] * pairs + ["grad"] * odd
+        node = self.operand(token, ends_product=names[0] in ("sqrt", "div"))
+        for name in names:
+            node = Node("operator", token.position, name, (node,))
+        return node
+
+    def operand(self, token: Token, ends_product: bool = False) -> Node:
+        """What a sign such as Δ acts on: one name, or one bracket."""
+        bare = self.next.kind not in _CLOSERS
+        node = self.postfix()
+        may_be_product = node.kind == "call" and node.args[0].kind == "add" and not built_in(node.text)  # u(1 - u)
+        if self.next.kind == "^" or (bare and (may_be_product or (ends_product and self.factor_follows()))):
+            raise self.error(f"how far '{token.text}' reaches is ambiguous: write {token.text}(...) in brackets.")
+        return node
+
+    def partial(self, token: Token) -> Node:
+        """∂_x u, ∂_x² u or ∂²_x u; else a quotient."""
+        start = self.at
+        order = self.repeats()
+        if subscript := self.take("subscript"):
+            order *= self.repeats()
+            return Node("along", token.position, subscript.text[1:] * order, (self.operand(token),))
+        self.at = start
+        return self.quotient_of_partials(token, between=("/",), after=())
+
+    def quotient_of_partials(self, token: Token, between: tuple[str, ...], after: tuple[str, ...]) -> Node:
+        """∂²u/∂x∂y, from just after its first sign."""
+        misread = self.text.error(token.position, "write a derivative as u_x, ∂_x u, ∂u/∂x or ∂²u/∂x∂y.")
+        order = self.repeats()
+        if self.next.kind not in ("name", "("):
+            raise misread
+        operand = self.postfix()
+        if not all(self.take(kind) for kind in between):
+            raise misread
+        coordinates: list[str] = []
+        while len(coordinates) < order and self.take("∂") and (name := self.take("name")):
+            coordinates += [name.text] * self.repeats()
+        if len(coordinates) != order or not all(self.take(kind) for kind in after):
+            raise misread
+        return Node("along", token.position, "".join(coordinates), (operand,))
+
+
+def _joined(kind: str, args: list[Node], text: str = "") -> Node:
+    return args[0] if len(args) == 1 else Node(kind, args[0].position, text, tuple(args))

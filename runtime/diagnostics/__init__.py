@@ -1,0 +1,1 @@
+"""Reasons to doubt an answer, and their wording in `reasons`."""

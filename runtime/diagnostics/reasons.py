@@ -1,0 +1,120 @@
+"""Why an answer is not converged, and what to try, in a PDE user's words."""
+
+from typing import Any
+
+import numpy as np
+
+from kactree.runtime.ir.formula import REDUCTIONS, Formula
+from kactree.runtime.kernel.setting import Fault, Setting
+from kactree.runtime.model.instance import Instance
+from kactree.runtime.support.errors import ProblemError
+
+GOOD_RATIO = 0.4  # the horizon advised is the one at which each order would be this much of the last
+OUT_OF_TIME = "The time allowed ran out. Raise max_seconds, or loosen the tolerance."
+INTERRUPTED = "The run was interrupted."
+SAMPLES_USED = "The samples asked for are used up. Ask for more, or give a tolerance."
+WILD_DATA = "The data may grow too fast, or have a pole. Try a shorter horizon."
+WILD_F = "F may have a pole, or the horizon be too long. Try a shorter one."
+ROUNDED = "The tolerance is below what rounding allows."
+
+
+def _horizon(left: float, ratio: float) -> str:
+    shorter = left * min(GOOD_RATIO / ratio if ratio > 0 else 1, 0.5)
+    return f"A horizon of about {shorter:.2g} from the data, in place of {left:.3g}, should work."
+
+
+def diverges(left: float, ratio: float) -> str:
+    return f"The orders of the series do not fall: the horizon is too long for it. {_horizon(left, ratio)}"
+
+
+def blows_up(left: float, ratio: float) -> str:
+    return (
+        "The orders of the series grow with one sign: the solution may blow up on the way, or the horizon is too "
+        f"long for the series. {_horizon(left, ratio)}"
+    )
+
+
+def drowns(left: float, growth: float) -> str:
+    return f"The orders of the series drown in their noise before they are small. {_horizon(left, growth / 2)}"
+
+
+def heavy_tails(index: float, advice: str) -> str:
+    return (
+        f"The samples have heavy tails (tail index about {index:.1f}; the variance is finite only above 2, and the "
+        f"mean above 1). {advice}"
+    )
+
+
+def smallest_terms(order: int) -> str:
+    return (
+        f"The series is only asymptotic: its terms are smallest near order {order}, and the error covers them. "
+        "A shorter horizon would make them smaller."
+    )
+
+
+def too_shallow(depth: int, fixed: bool) -> str:
+    if fixed:
+        return f"The tolerance needs more orders than depth={depth} holds. Raise the depth, or leave it out."
+    return (
+        f"The tolerance needs more than {depth} orders, and deeper tables would be too large. "
+        "Loosen the tolerance, or shorten the horizon."
+    )
+
+
+def undefined(instance: Instance, setting: Setting, fault: Fault | None, values_given: bool = False) -> str:
+    """Name the expression that is not finite. With `values_given`, F was applied to the fault's values of u."""
+    if fault is None:
+        return "The samples overflow: the solution may blow up on the way. Try a shorter horizon."
+    outline, count = instance.outline, len(instance.unknowns)
+    what, formulas = ("The data", outline.data[fault.base :][:1]) if fault.base < count else ("F", outline.remainders)
+    place = np.concatenate([[abs(fault.t - instance.origin)], fault.position])[None]
+    unknowns = {}
+    for unknown, axes in outline.atoms if what == "F" else ():
+        if all(isinstance(axis, int) for axis in axes):
+            found = fault.values[unknown] if values_given else setting.evaluate(unknown, place, np.inf, axes=axes)
+            unknowns[instance.unknowns[unknown], axes] = found
+    culprits = (_culprit(instance, formula, t=fault.t, x=fault.position, unknowns=unknowns) for formula in formulas)
+    said = next(
+        filter(None, culprits), f"{' and '.join(map(instance.text, formulas))}, or a derivative of it, is not finite"
+    )
+    names = outline.variables or ()
+    at = ", ".join(f"{name} = {value:.4g}" for name, value in zip(names, fault.position, strict=False))
+    return (
+        f"{what} is undefined or infinite where the paths go: {said}{f' (at {at})' if at else ''}. "
+        "Define it on the whole space, or try a shorter horizon or another point."
+    )
+
+
+def ends_at(instance: Instance, t: float, state: np.ndarray) -> str:
+    values = ", ".join(f"{name} = {value:.3g}" for name, value in zip(instance.unknowns, state, strict=True))
+    return (
+        f"The solution blows up, or leaves where F is smooth, at about t = {t:.6g} ({values}). "
+        "Ask for a time before that."
+    )
+
+
+def undefined_at_start(instance: Instance, state: np.ndarray) -> str:
+    """For an ordinary differential equation, with these starting values."""
+    unknowns = {(name, ()): value for name, value in zip(instance.unknowns, state, strict=True)}
+    formulas = instance.outline.data + instance.outline.remainders
+    culprits = (_culprit(instance, formula, t=instance.origin, unknowns=unknowns) for formula in formulas)
+    return f"F is not smooth at the data: {next(filter(None, culprits), 'a derivative of it is infinite')}."
+
+
+def _culprit(instance: Instance, formula: Formula, free: tuple[str, ...] = (), **given: Any) -> str:
+    """The innermost part that is not finite, and what it was applied to."""
+    try:
+        value = instance.value(formula, free=free, **given)
+        if np.isfinite(value).all():
+            return ""
+        if not formula.args:
+            return f"{instance.text(formula)} is {value.flat[0]} on the data"
+        inside = (*free, str(formula.indices[0])) if formula.op in REDUCTIONS else free
+        for arg in formula.args:
+            if found := _culprit(instance, arg, inside, **given):
+                return found
+        first = np.flatnonzero(~np.isfinite(value))[0]
+        argument = instance.value(formula.args[0], free=inside, **given).flat[first]
+    except (KeyError, ProblemError):  # a derivative under a sum, whose values we do not have
+        return ""
+    return f"{instance.text(formula)} is {value.flat[first]} where {instance.text(formula.args[0])} = {argument:.4g}"

@@ -1,0 +1,95 @@
+"""What a method says of one target, and what every method's run offers to the choice among them."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from kactree.runtime.ir.plan import Module, Root
+from kactree.runtime.kernel.workers import Workers
+from kactree.runtime.model.instance import Instance
+from kactree.runtime.support.clock import Clock
+
+CONVERGED, BUDGET, UNRELIABLE = "converged", "budget", "unreliable"
+# Student's 97.5% point for 16 replicates is 2.13. The rest pays for stopping when the noise happens to look small.
+WIDTH = 2.45
+ROUNDING = 4e-15  # of the sizes that are added up
+
+
+class Order(NamedTuple):
+    """One term of the series."""
+
+    order: int
+    mean: float
+    noise: float  # standard error of the mean
+    count: int  # type: ignore[assignment]  # hides tuple.count
+
+
+class TablesUsed(NamedTuple):
+    method: str = "auto"
+    cut: str = ""
+    roots: tuple[Root, ...] = ()
+    depth: int | None = None
+    bounds: Any = None  # the bounded method's interval and pieces
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float = math.nan
+    stderr: float = math.inf
+    truncation: float = math.inf
+    status: str = UNRELIABLE
+    reason: str = ""
+    samples: int = 0
+    orders: tuple[Order, ...] = ()
+    tables: TablesUsed = TablesUsed()  # noqa: RUF009 (a tuple)
+
+    @property
+    def error(self) -> float:
+        return math.inf if self.status == UNRELIABLE else WIDTH * self.stderr + self.truncation
+
+    def scaled(self, factor: float) -> "Estimate":
+        if factor == 1:
+            return self
+        size = abs(factor) if math.isfinite(self.error) else 1.0
+        orders = tuple(order._replace(mean=order.mean * factor, noise=order.noise * size) for order in self.orders)
+        widths = {"stderr": self.stderr * size, "truncation": self.truncation * size}
+        return replace(self, value=self.value * factor, orders=orders, **widths)  # type: ignore[arg-type]
+
+    def doubted(self, reason: str) -> "Estimate":
+        return replace(self, status=UNRELIABLE, reason=reason, truncation=math.inf)
+
+
+class Call(NamedTuple):
+    """What all the runs of one call share."""
+
+    instance: Instance
+    clock: Clock
+    workers: Workers
+    seed: int
+    rtol: float
+    samples: int | None
+    rate: float
+
+    def built(self, method: str) -> tuple[Module, Any]:
+        """A method's module and its binary. Deriving and building are not the call's time."""
+        with self.clock.paused():
+            module = self.instance.supplier.module(method)
+            return module, self.instance.supplier.binary(module)
+
+
+class Run(Protocol):
+    """One method at work on some targets. The arrays are by target."""
+
+    converged: np.ndarray
+    hopeless: np.ndarray  # the problem itself is at fault, and no other method need try
+    faulted: np.ndarray  # a leaf was undefined
+    forecast: np.ndarray  # nanoseconds still needed; infinite once the run has nothing more to give
+    spent: np.ndarray
+
+    def advance(self, chosen: np.ndarray) -> None:
+        """Do one round of work for these targets. Raises OutOfTime."""
+
+    def estimate(self, target: int, stopped: str) -> Estimate:
+        """`stopped` says why there is no more work, in case the run itself wanted more."""

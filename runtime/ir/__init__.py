@@ -1,0 +1,1 @@
+"""The plain records that the compiler hands over: a `formula`, its value and its text, the `plan`, the `source`."""

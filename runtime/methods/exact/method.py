@@ -1,0 +1,156 @@
+"""With no diffusion in the generator there is no noise: each order is summed from the tables."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from kactree.runtime.diagnostics import far_features, reasons
+from kactree.runtime.diagnostics.blowup import edge_reached
+from kactree.runtime.estimation.estimate import BUDGET, CONVERGED, ROUNDING, WIDTH, Call, Estimate, Order, TablesUsed
+from kactree.runtime.estimation.truncation import FEWEST_ORDERS, blows_up, keeps_growing, short_series_bound, truncation
+from kactree.runtime.methods.exact.expansion import Expansion
+from kactree.runtime.methods.exact.resummation import resummed
+from kactree.runtime.model.instance import Instance
+from kactree.runtime.model.targets import Targets
+from kactree.runtime.support.clock import OutOfTime
+
+NUDGE = 3e-15  # the point is moved by this much of its size, to show what rounding does to the leaves
+LEAST_RATIO = 0.125  # lower than for sampled terms, as each cut is checked against the terms that follow it
+QUIET = 0.01  # of the tolerance: an order that is lost in rounding this small is zero
+ADVISING_ORDER = 8  # the growth here gives the horizon to advise; later, rounding may be what grows
+AT_KINK = 1e-9  # of the point's size: nearer than this to a kink of the data, there is no derivative
+SPARE_WIDTH = 16.0  # the error is put at up to this many times its estimate, where the tolerance has room
+
+
+def _highest_power(instance: Instance, of: str) -> float:
+    """The largest constant exponent, in the data or F, of something that holds t or x."""
+
+    def find() -> float:
+        nodes = (node for formula in instance.outline.data + instance.outline.remainders for node in formula.walk())
+        exponents = [node.args[1] for node in nodes if node.op == "pow" and node.args[0].holds(of)]
+        return max((float(instance.value(e)) for e in exponents if not e.holds("t", "x", "unknown")), default=0.0)
+
+    return instance.keep(("highest power", of), find)
+
+
+class ExactRun:
+    def __init__(self, call: Call, targets: Targets) -> None:
+        self.call, self.targets = call, targets
+        self.roots, terms = targets.roots(call.instance)
+        self.rows = terms[..., 0]
+        self.expansion = Expansion(call, self.roots)
+        # A high power, near where it vanishes, shows in no order below its exponent.
+        self.late_source = _highest_power(call.instance, "t")
+        while self.expansion.depths.orders <= max(self.late_source, _highest_power(call.instance, "x")) + 1:
+            if not self.expansion.deepen():
+                break
+        self.converged, self.hopeless, self.faulted = (np.zeros(len(targets), dtype=bool) for _ in range(3))
+        self.forecast, self.spent = np.zeros(len(targets)), np.zeros(len(targets))
+        self._estimates: dict[int, Estimate] = {}
+
+    def advance(self, chosen: np.ndarray) -> None:
+        with np.errstate(all="ignore"):
+            waiting = self._sum(chosen)
+            while len(waiting) and self.expansion.deepen():
+                waiting = self._sum(waiting)
+            for target in chosen.tolist():
+                self._confirm(target)
+                if self.call.clock.left < 0:
+                    raise OutOfTime
+
+    def _terms(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """By target and order: the term, its rounding, and its absolute size."""
+        places = self.targets.places[chosen].copy()
+        places[:, 1:] += self.expansion.setting.gaussians[0].drift * places[:, :1]
+        nudge = np.where(np.isfinite(places), NUDGE * (np.abs(places) + 1e-2 * (places == 0)), 0)
+        sums, sizes = self.expansion.at(np.vstack([places, places + nudge, places - nudge]))
+        rows, scales = np.tile(self.rows[chosen], (3, 1)), np.tile(self.targets.scales[chosen], (3, 1))[..., None]
+        each = np.arange(len(rows))[:, None]
+        powers = places[:, :1] ** np.arange(sums.shape[2])
+        terms = (sums[each, rows] * scales).sum(axis=1).reshape(3, len(chosen), -1) * powers
+        size = (sizes[each, rows] * np.abs(scales)).sum(axis=1)[: len(chosen)] * powers
+        return terms[0], 2 * np.abs(terms[1:] - terms[0]).max(axis=0) + ROUNDING * size, size
+
+    def _sum(self, chosen: np.ndarray) -> np.ndarray:
+        """Gives the targets that deeper tables might help."""
+        mean, noise, size = self._terms(chosen)
+        known = np.isfinite(mean + noise).cumprod(axis=1).astype(bool)
+        goals = np.fmax(self.targets.tol[chosen], self.call.rtol * np.abs(mean[:, 0]))
+        quiet = (np.abs(mean) <= 2 * noise) & (noise <= QUIET * goals[:, None])
+        tail = truncation(mean, noise, size, quiet, known, LEAST_RATIO, sampled=False)
+        errors = np.nan_to_num(tail.bound + WIDTH * np.cumsum(noise, axis=1), nan=np.inf, posinf=np.inf)
+        top = mean.shape[1] - 1
+        if self.late_source >= max(top, FEWEST_ORDERS):
+            errors[:] = np.inf
+        growing = keeps_growing(tail.ratio, np.full(len(chosen), top))
+        for row, target in enumerate(chosen.tolist()):
+            if not tail.enough[row, top] and known[row, top] and top == self.call.instance.depth:
+                errors[row, top] = min(errors[row, top], short_series_bound(mean[row], noise[row], size[row]))
+            self._estimates[target] = self._judged(
+                target, mean[row], noise[row], errors[row], tail.ratio[row, min(top, ADVISING_ORDER)], growing[row]
+            )
+        return chosen[[self._estimates[target].status != CONVERGED for target in chosen.tolist()] & known[:, top]]
+
+    def _judged(
+        self, target: int, mean: np.ndarray, noise: np.ndarray, errors: np.ndarray, ratio: float, growing: bool
+    ) -> Estimate:
+        instance, left, top = self.call.instance, self.targets.left[target], len(mean) - 1
+        cut = int(errors.argmin()) if np.isfinite(errors).any() else top
+        value, error = float(mean[: cut + 1].sum()), float(errors[cut])
+        orders = tuple(Order(n, a, s, 0) for n, (a, s) in enumerate(zip(mean.tolist(), noise.tolist(), strict=True)))
+        found = Estimate(
+            value, 0.0, error, CONVERGED, "", 0, orders, TablesUsed("exact", "whole", self.roots, max(cut, 1))
+        )
+        if not np.isfinite(mean).all() and not np.isfinite(error):
+            return found.doubted(reasons.undefined(instance, self.expansion.setting, self.expansion.fault))
+        if growing and blows_up(mean, noise) and error > self._goal(target, value):
+            return found.doubted(reasons.blows_up(left, ratio))
+        if error > self._goal(target, value) and instance.depth is None:
+            better, spread = resummed(mean, noise)
+            found = replace(found, value=better, truncation=spread) if spread < error else found
+        if found.error <= (goal := self._goal(target, found.value)):
+            return replace(found, truncation=max(found.error, min(SPARE_WIDTH * found.error, goal / 2)))
+        shallow = reasons.too_shallow(top, top == instance.depth)
+        if not np.isfinite(found.error):
+            return found.doubted(reasons.diverges(left, ratio) if ratio > 0 else shallow)
+        return replace(found, status=BUDGET, reason=reasons.smallest_terms(cut) if cut < top - 1 else shallow)
+
+    def _goal(self, target: int, value: float) -> float:
+        return max(self.targets.tol[target], self.call.rtol * abs(value) if np.isfinite(value) else 0)
+
+    def _on_kink(self, target: int) -> bool:
+        setting, place = self.expansion.setting, self.targets.places[target]
+        end = place + np.concatenate([[0], setting.gaussians[0].drift * place[0]])
+        for derivative in (self.targets.derivatives[k] for k in self.targets.which[target]):
+            step = np.zeros(len(end))
+            step[1:][list(derivative)] = AT_KINK * (1 + np.abs(end[1:][list(derivative)]))
+            sides = end + np.outer([-3, -1, 1, 3], step)
+            for count, unknown in product(range(len(derivative) + 1), range(setting.unknowns)):
+                gaps = np.abs(np.diff(setting.evaluate(unknown, sides, np.inf, axes=derivative[:count])))
+                if derivative and gaps[1] > 100 * (gaps[0] + gaps[2]) + 1e-12:
+                    return True
+        return False
+
+    def _blind_spot(self, target: int, error: float) -> str:
+        instance, setting, place = self.call.instance, self.expansion.setting, self.targets.places[target]
+        if instance.outline.rough and self._on_kink(target):
+            return "The path from this point ends on a kink or a jump of the data, so there is no such derivative."
+        hidden = far_features.blind_spot(instance, setting, self.targets, target, error)
+        hidden = hidden or edge_reached(instance, setting, setting.gaussians[0], place)
+        return hidden or far_features.missed_pulse(instance, setting, place, error)
+
+    def _confirm(self, target: int) -> None:
+        found = self._estimates[target]
+        if np.isfinite(found.error):
+            # The guard is coarse, so where it doubts a small error, a share of the tolerance is claimed instead.
+            least = max(found.error, self._goal(target, found.value) / 4)
+            if self._blind_spot(target, found.error):
+                reason = self._blind_spot(target, least)
+                found = found.doubted(reason) if reason else replace(found, truncation=least)
+        self._estimates[target] = found
+        self.converged[target], self.forecast[target] = found.status == CONVERGED, np.inf
+
+    def estimate(self, target: int, stopped: str) -> Estimate:
+        found = self._estimates.get(target, Estimate(tables=TablesUsed("exact")))
+        return found if np.isinf(self.forecast[target]) else found.doubted(f"The sum is not yet checked. {stopped}")

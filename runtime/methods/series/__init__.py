@@ -1,0 +1,1 @@
+"""Trees sampled by order: the `method`, `freezing` of coefficients, and the chances of `coordinates`."""

@@ -1,0 +1,103 @@
+"""The default method: the trees of each order, sampled by themselves."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from kactree.runtime.diagnostics import far_features
+from kactree.runtime.diagnostics.blowup import edge_reached
+from kactree.runtime.diagnostics.steepness import too_steep
+from kactree.runtime.estimation.estimate import Call, TablesUsed
+from kactree.runtime.estimation.sampler import Sampler
+from kactree.runtime.estimation.truncation import FEWEST_ORDERS
+from kactree.runtime.kernel.pilot import Pilot
+from kactree.runtime.kernel.setting import SHELF, nothing_frozen, setting_of
+from kactree.runtime.methods.depths import Depths
+from kactree.runtime.methods.series.coordinates import coordinate_chances
+from kactree.runtime.model.targets import Targets
+
+CHEAP_SAMPLE = 25  # nanoseconds, of order 0
+ROWS_BY_PLACE = 1000  # with larger tables, a pilot for each place costs more than its control variate saves
+INDEXED_BLOCKS = 8  # in each replicate's first look at a low order
+PILOT_PLACES = 32  # one for each lane
+
+
+class Series(Sampler):
+    name = "series"
+    most_orders = 24  # past this, the noise has always outgrown the terms
+
+    def __init__(
+        self, call: Call, targets: Targets, cut: str, frozen: Mapping[str, np.ndarray] | None, widened: bool = True
+    ) -> None:
+        super().__init__(call, targets)
+        self.cut, self.frozen, self.widened = cut, frozen, widened
+        self.depths = Depths(call, self.name, cut, self.roots, self.most_orders)
+        self.places = targets.places[:: -(-len(targets) // PILOT_PLACES)].copy()
+        self.draws: np.ndarray | None = None
+        self._open()
+        if self._indexed:
+            self.draws = coordinate_chances(self.instance, self.setting, self.places)
+        if self.draws is not None:
+            self._open()
+        if self.instance.outline.rough:
+            self.need_density(targets.axes(), targets.unknown)
+            for unknown, axes in self.instance.outline.atoms:
+                self.need_density([int(axis) for axis in axes], unknown)
+
+    @property
+    def _indexed(self) -> bool:
+        """Whether a code may have an abstract index."""
+        return self.instance.outline.variables is None and self.depths.tables.largest_jet > 1
+
+    def repeats(self, other: Sampler) -> bool:
+        """Whether both draw the same samples for the same targets, as when F has no coefficient to freeze."""
+        if not isinstance(other, Series) or (self.cut, self.widened) != (other.cut, other.widened):
+            return False
+        ours, theirs = (series.frozen or nothing_frozen(self.instance) for series in (self, other))
+        return all(np.array_equal(ours[name], theirs[name]) for name in ours)
+
+    def _open(self) -> None:
+        tables, orders = self.depths.tables, self.depths.orders
+        setting = setting_of(self.instance, self.module, self.cut, orders + 3, tables, self.frozen)
+        if self.instance.outline.rough:  # a path's jets hold the derivatives of all its codes
+            setting.arena = (2 * self.module.temporaries + 32) * SHELF // 2
+        if self.widened:
+            self.widen(setting)
+        # With rough data, each derivative in F costs the square root of the time left.
+        pace = 0.5 ** min(self.instance.outline.order, 2) if tables.sheds else 1.0
+        one_place = bool((self.targets.places == self.targets.places[0]).all())
+        by_place = not one_place and tables.generations[-1] <= ROWS_BY_PLACE
+        setting.options = np.array(
+            [self.instance.outline.rough, tables.sheds, pace, one_place or by_place], dtype=float
+        )
+        setting.orders, setting.pilot, setting.draws = orders, Pilot(self.call.seed, self.places, by_place), self.draws
+        self.setting = setting.open(self.binary)
+
+    def first_orders(self) -> int:
+        """Where a sample is cheap, a few more orders cost less than the rounds that would add them one by one."""
+        cheap = float(self.guess_cost(np.zeros(()), np.zeros(()))) < CHEAP_SAMPLE and not self.instance.outline.order
+        return max(min(FEWEST_ORDERS + 3 * cheap, self.depths.orders), FEWEST_ORDERS)
+
+    def first_blocks(self, order: int) -> int:
+        """A block's lanes share their coordinates, so a few blocks can miss all those that matter."""
+        return max(super().first_blocks(order), INDEXED_BLOCKS if self._indexed and order <= 2 else 1)
+
+    def reach(self, order: int) -> int:
+        while order > self.depths.orders and self.last_order is None and self.depths.deepen():
+            self._open()
+        order = min(order, self.depths.orders)
+        self.setting.prepare(order, self.call.clock.left)
+        rows = np.unique(self.terms[..., 0]).tolist() if len(self.roots) > 1 else [0]
+        while order > 0 and not any(self.setting.kernel.is_possible(row, order) for row in rows):
+            self.last_order = order = order - 1
+        return order
+
+    def blind_spot(self, target: int, error: float) -> str:
+        hidden = far_features.blind_spot(self.instance, self.setting, self.targets, target, error)
+        if not hidden and self.depths.tables.largest_jet > 1 and not self.instance.outline.rough:
+            hidden = too_steep(self.instance, self.setting, self.gaussian, self.targets, target, error)
+        hidden = hidden or edge_reached(self.instance, self.setting, self.gaussian, self.targets.places[target])
+        return hidden or super().blind_spot(target, error)
+
+    def tables_used(self, order: int) -> TablesUsed:
+        return TablesUsed(self.name, self.cut, self.roots, max(int(order), 1))

@@ -1,0 +1,1 @@
+"""A problem with numbers (`instance`), and what is asked of it (`targets`)."""

@@ -1,0 +1,45 @@
+"""Refuse a second-order equation that is posed against its diffusion."""
+
+import numpy as np
+
+from kactree.runtime.ir.formula import Formula
+from kactree.runtime.ir.plan import Entry
+from kactree.runtime.model.instance import Instance
+from kactree.runtime.processes.gaussian import least_variance, operator
+from kactree.runtime.support.errors import ProblemError
+
+MOST_PLACES = 8  # a variable coefficient is looked at in this many of the places asked for
+
+
+def check_direction(instance: Instance, places: np.ndarray | None = None) -> None:
+    """Constant coefficients are checked with no places, and variable ones at the places."""
+    for name, entries in zip(instance.unknowns, instance.outline.diffusions, strict=True):
+        varies = any(coefficient.holds("x", "t") for _, coefficient in entries)
+        if entries and not varies and places is None:
+            _check(instance, name, entries, None)
+        elif varies and places is not None:
+            for k in np.unique(np.linspace(0, len(places) - 1, MOST_PLACES).astype(int)):
+                _check(instance, name, entries, places[k])
+
+
+def _check(instance: Instance, name: str, entries: tuple[Entry, ...], place: np.ndarray | None) -> None:
+    def value(formula: Formula, free: tuple[str, ...]) -> np.ndarray:
+        if place is None:
+            return instance.constant(formula, free, {})
+        return instance.value(formula, t=instance.origin + instance.direction * place[0] / 2, x=place[1:], free=free)
+
+    covariance = operator(entries, instance.size, value)[2]
+    if not np.isfinite(covariance).all() or least_variance(covariance) >= 0:
+        return
+    given, other = ("initial", "terminal") if instance.forward else ("terminal", "initial")
+    where = "" if place is None else " at a point asked for"
+    if least_variance(-covariance) >= 0:
+        raise ProblemError(
+            f"The equation for {name} runs against its diffusion{where}: with `{given}` data it is ill-posed. "
+            f"`{other}` was probably meant, or a sign is wrong."
+        )
+    raise ProblemError(
+        f"The second-order terms of {name} diffuse in one direction and undo diffusion in another{where}, so the "
+        "equation is ill-posed with `initial` and with `terminal` data. Check the signs, and that any matrix of "
+        "covariances is positive semi-definite."
+    )

@@ -1,0 +1,1 @@
+"""What every layer needs: `errors`, `version`, atomic `files`, `digest`, `optional` imports, `clock`, `progress`."""
