@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kactree.runtime.driver.candidates import Candidate, Runs, is_repeat
-from kactree.runtime.estimation.estimate import CONVERGED, UNRELIABLE, Call, Estimate
+from kactree.runtime.estimation.estimate import CONVERGED, UNRELIABLE, Call, Estimate, Run
 from kactree.runtime.ir.plan import NotApplicable
+from kactree.runtime.methods.method import Candidate, Runs
 from kactree.runtime.model.targets import Targets
 
 log = logging.getLogger("kactree")
@@ -43,9 +43,9 @@ class Choice:
     def pursue(self, report: Callable[[float], None]) -> None:
         """Work until no target can gain more. `report` gets the share that is done. Raises OutOfTime."""
         while True:
-            forecasts, spent, settled, faulted = self._standing()
+            forecasts, spent, settled, undefined = self._progress()
             least = forecasts.min(axis=0)
-            if not settled.all() and self._start_another(least, spent.sum(axis=0), settled, faulted):
+            if not settled.all() and self._start_another(least, spent.sum(axis=0), settled, undefined):
                 continue
             working = ~settled & np.isfinite(least)
             if not working.any():
@@ -58,27 +58,27 @@ class Choice:
                     run.advance(chosen)
                     log.debug("run %d has spent %.2g ns and needs %.2g", number, run.spent.sum(), run.forecast.min())
 
-    def _standing(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    def _progress(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         forecasts = np.full((len(self.runs) + 1, len(self.targets)), np.inf)
         spent = np.zeros_like(forecasts)
-        settled, faulted = np.zeros((2, len(self.targets)), dtype=bool)
+        settled, undefined = np.zeros((2, len(self.targets)), dtype=bool)
         for number, (members, run) in enumerate(self.runs):
             forecasts[number, members], spent[number, members] = run.forecast, run.spent
-            settled[members] |= run.converged | run.hopeless
-            faulted[members] |= run.faulted
-        return forecasts, spent, settled, faulted
+            settled[members] |= run.converged | run.unsolvable
+            undefined[members] |= run.undefined
+        return forecasts, spent, settled, undefined
 
-    def _start_another(self, least: np.ndarray, spent: np.ndarray, settled: np.ndarray, faulted: np.ndarray) -> bool:
+    def _start_another(self, least: np.ndarray, spent: np.ndarray, settled: np.ndarray, undefined: np.ndarray) -> bool:
         waiting, count = ~settled, len(self.targets)
         for tried, candidate in zip(self._tried, self.candidates, strict=True):
             if candidate.after_fault:
-                due = faulted & np.isinf(least)
+                due = undefined & np.isinf(least)
             elif self.call.samples:  # one run takes all the samples; another starts only if it gave no interval
                 due = np.isinf(least)
             else:
                 worth = candidate.worth / count**0.5  # a pilot is shared by the targets, but not a build's benefit
                 due = np.isinf(least) | ((least > worth) & (spent > PILOT_SHARE * worth))
-            due = due & waiting & ~tried & (candidate.after_fault | ~faulted)
+            due = due & waiting & ~tried & (candidate.after_fault | ~undefined)
             if not due.any():
                 continue
             tried |= due
@@ -87,11 +87,14 @@ class Choice:
             try:
                 started = candidate.start(self.call, self.targets.subset(members))
                 runs = [(members[own], run) for own, run in started]
-                self.runs += [pair for pair in runs if not is_repeat(*pair, self.runs)]
+                self.runs += [pair for pair in runs if not self._is_repeat(*pair)]
             except NotApplicable as refusal:
                 self.refusals.setdefault(candidate.method, str(refusal))
             return True
         return False
+
+    def _is_repeat(self, members: np.ndarray, run: Run) -> bool:
+        return any(run.repeats(other) and np.array_equal(members, theirs) for theirs, other in self.runs)
 
     def estimates(self, stopped: str) -> list[Estimate]:
         found: list[list[Estimate]] = [[] for _ in range(len(self.targets))]
@@ -99,7 +102,7 @@ class Choice:
         for members, run in self.runs:
             for own, target in enumerate(members.tolist()):
                 found[target].append(run.estimate(own, stopped))
-                if run.hopeless[own]:
+                if run.unsolvable[own]:
                     final[target] = found[target][-1]
         return [final.get(target) or self._best(rivals, stopped) for target, rivals in enumerate(found)]
 

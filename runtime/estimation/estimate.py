@@ -1,11 +1,13 @@
 """What a method says of one target, and what every method's run offers to the choice among them."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from kactree.runtime.ir.formula import Formula
 from kactree.runtime.ir.plan import Module, Root
 from kactree.runtime.kernel.workers import Workers
 from kactree.runtime.model.instance import Instance
@@ -44,6 +46,8 @@ class Estimate:
     samples: int = 0
     orders: tuple[Order, ...] = ()
     tables: TablesUsed = TablesUsed()  # noqa: RUF009 (a tuple)
+    bounds: tuple[float, float] = (math.nan, math.nan)  # a lower and an upper one, where the method gives them
+    branch: str = ""  # the side of a kink or an obstacle that holds at the point
 
     @property
     def error(self) -> float:
@@ -55,10 +59,11 @@ class Estimate:
         size = abs(factor) if math.isfinite(self.error) else 1.0
         orders = tuple(order._replace(mean=order.mean * factor, noise=order.noise * size) for order in self.orders)
         widths = {"stderr": self.stderr * size, "truncation": self.truncation * size}
-        return replace(self, value=self.value * factor, orders=orders, **widths)  # type: ignore[arg-type]
+        low, high = (end * factor for end in (self.bounds[::-1] if factor < 0 else self.bounds))
+        return replace(self, value=self.value * factor, orders=orders, bounds=(low, high), **widths)  # type: ignore[arg-type]
 
     def doubted(self, reason: str) -> "Estimate":
-        return replace(self, status=UNRELIABLE, reason=reason, truncation=math.inf)
+        return replace(self, status=UNRELIABLE, reason=reason, truncation=math.inf, bounds=(math.nan, math.nan))
 
 
 class Call(NamedTuple):
@@ -71,6 +76,7 @@ class Call(NamedTuple):
     rtol: float
     samples: int | None
     rate: float
+    guide: tuple[Formula, ...] | None = None  # the user's guess at each unknown
 
     def built(self, method: str) -> tuple[Module, Any]:
         """A method's module and its binary. Deriving and building are not the call's time."""
@@ -79,17 +85,24 @@ class Call(NamedTuple):
             return module, self.instance.supplier.binary(module)
 
 
-class Run(Protocol):
-    """One method at work on some targets. The arrays are by target."""
+class Run(ABC):
+    """One method at work on some targets. The driver reads these arrays, by target, after each round."""
 
-    converged: np.ndarray
-    hopeless: np.ndarray  # the problem itself is at fault, and no other method need try
-    faulted: np.ndarray  # a leaf was undefined
-    forecast: np.ndarray  # nanoseconds still needed; infinite once the run has nothing more to give
-    spent: np.ndarray
+    def __init__(self, targets: int) -> None:
+        self.converged = np.zeros(targets, dtype=bool)
+        self.unsolvable = np.zeros(targets, dtype=bool)  # the problem has no solution there, so no other method tries
+        self.undefined = np.zeros(targets, dtype=bool)  # a leaf was not finite: only `after_fault` candidates follow
+        self.forecast = np.zeros(targets)  # nanoseconds still needed; infinite once the run has nothing more to give
+        self.spent = np.zeros(targets)  # nanoseconds, counted from the operations and never timed
 
+    @abstractmethod
     def advance(self, chosen: np.ndarray) -> None:
         """Do one round of work for these targets. Raises OutOfTime."""
 
+    @abstractmethod
     def estimate(self, target: int, stopped: str) -> Estimate:
         """`stopped` says why there is no more work, in case the run itself wanted more."""
+
+    def repeats(self, other: "Run") -> bool:
+        """Whether an earlier run on the same targets does the very same work."""
+        return False

@@ -49,6 +49,10 @@ class Sampler:
         if not self.setting.gaussians[unknown % len(self.setting.gaussians)].smooths[axes].all():
             raise NotApplicable("a derivative is needed along a direction in which there is no diffusion")
 
+    def repeats(self, other: "Sampler") -> bool:
+        """Whether both draw the same samples for the same targets."""
+        return False
+
     def first_orders(self) -> int:
         """The highest order of the first round."""
         return FEWEST_ORDERS

@@ -7,7 +7,17 @@ import numpy as np
 
 from kactree.runtime.diagnostics import reasons
 from kactree.runtime.estimation import allocation
-from kactree.runtime.estimation.estimate import BUDGET, CONVERGED, ROUNDING, UNRELIABLE, WIDTH, Call, Estimate, Order
+from kactree.runtime.estimation.estimate import (
+    BUDGET,
+    CONVERGED,
+    ROUNDING,
+    UNRELIABLE,
+    WIDTH,
+    Call,
+    Estimate,
+    Order,
+    Run,
+)
 from kactree.runtime.estimation.planning import TRUNCATION_SHARE, Standing, plan
 from kactree.runtime.estimation.sampler import Sampler
 from kactree.runtime.estimation.tally import Tally, Terms
@@ -23,12 +33,11 @@ PATIENCE = 2e9  # nanoseconds spent on orders that never come out of their noise
 FLAT_SPREAD = 1e-3  # of the tolerance: samples closer together than this have not met the data's features
 
 
-class SampledRun:
+class SampledRun(Run):
     def __init__(self, call: Call, sampler: Sampler) -> None:
         self.call, self.sampler, self.targets = call, sampler, sampler.targets
         count, orders = len(self.targets), sampler.most_orders + 1
-        self.converged, self.hopeless, self.faulted = np.zeros((3, count), dtype=bool)
-        self.forecast, self.spent = np.zeros((2, count))
+        super().__init__(count)
         self._tally = Tally(count, sampler.most_orders)
         self._blocks = np.zeros((count, orders), dtype=np.int64)  # of each replicate's points, taken so far
         self._wanted, self._costs, self._mean, self._noise, self._count = np.zeros((5, count, orders))
@@ -51,6 +60,9 @@ class SampledRun:
         if self.call.samples is None:
             return blocks * self._block
         return min(blocks * self._block, max(self.call.samples // 8 // REPLICATES, 1) * REPLICATES)
+
+    def repeats(self, other: Run) -> bool:
+        return isinstance(other, SampledRun) and self.sampler.repeats(other.sampler)
 
     def advance(self, chosen: np.ndarray) -> None:
         highest = int(np.flatnonzero(self._wanted[chosen].any(axis=0)).max(initial=0))
@@ -144,7 +156,7 @@ class SampledRun:
     def _check_samples(self, chosen: np.ndarray, terms: Terms, goal: np.ndarray) -> np.ndarray:
         """Look for undefined leaves, heavy tails, and data that the samples have not met. Gives who is suspect."""
         for row in np.flatnonzero(~np.isfinite(terms.noise).all(axis=1)):
-            self.faulted[chosen[row]] = self._fault is not None
+            self.undefined[chosen[row]] = self._fault is not None
             self._give_up(chosen[row], self.sampler.undefined(self._fault))
         blocks, light = terms.count / self.sampler.setting.lanes, terms.tail_index >= HEAVY_INDEX
         work = terms.work * self.sampler.setting.operation_time
@@ -156,7 +168,7 @@ class SampledRun:
                 self._why[target] = self.sampler.heavy_tails(terms.tail_index[row, order], order)
                 self._ceiling[target] = max(order - 1, 0)
                 self._void[target] = order < FEWEST_ORDERS or terms.tail_index[row, order] < 1
-                self.hopeless[target] = order == 0 and self.sampler.most_orders > 0
+                self.unsolvable[target] = order == 0 and self.sampler.most_orders > 0
         for row in np.flatnonzero(terms.spread[:, 0] <= FLAT_SPREAD * goal + 1e-7 * terms.size[:, 0]):
             # The rule of three: what n samples never met has a chance below 3/n.
             terms.noise[row, 0] += 3 / WIDTH * self.sampler.scouted_range(chosen[row]) / terms.count[row, 0]

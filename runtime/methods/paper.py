@@ -10,6 +10,8 @@ from kactree.runtime.estimation.truncation import Truncation
 from kactree.runtime.ir.plan import NotApplicable
 from kactree.runtime.kernel.setting import COUNT, FLAGGED, MARKED_SIZES, MARKED_SUM, REPLICATES, setting_of
 from kactree.runtime.methods.depths import Depths
+from kactree.runtime.methods.method import Candidate, beyond_gaussian_trees, sampled
+from kactree.runtime.model.instance import Instance
 from kactree.runtime.model.targets import Targets
 
 MOST_LEVELS = 64  # generations of one tree, when the tables are closed: bounds the stack
@@ -83,3 +85,18 @@ class Paper(Sampler):
 
     def tables_used(self, order: int) -> TablesUsed:
         return TablesUsed(self.name, "chain", self.roots, min(self.generations, self.depths.tables.depth))
+
+
+class PaperMethod:
+    """Run only when it is asked for by name."""
+
+    name = Paper.name
+
+    def refusal(self, instance: Instance) -> str:
+        return beyond_gaussian_trees(instance)
+
+    def is_automatic(self, instance: Instance) -> bool:
+        return False
+
+    def candidates(self, instance: Instance) -> list[Candidate]:
+        return [Candidate(self.name, sampled(Paper))]

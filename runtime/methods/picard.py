@@ -6,6 +6,14 @@ from kactree.runtime.diagnostics import reasons
 from kactree.runtime.estimation.estimate import Call
 from kactree.runtime.estimation.sampler import Sampler
 from kactree.runtime.kernel.setting import Fault, setting_of
+from kactree.runtime.methods.method import (
+    WORTH_A_BUILD,
+    Candidate,
+    beyond_gaussian_trees,
+    sampled,
+    tables_are_asked_for,
+)
+from kactree.runtime.model.instance import Instance
 from kactree.runtime.model.targets import Targets
 
 PROBES = 64  # samples of the data at which F's slope is taken
@@ -53,3 +61,18 @@ class Picard(Sampler):
 
     def too_shallow(self, order: int) -> str:
         return f"The tolerance needs more than {order} levels of Picard iteration. Loosen it, or shorten the horizon."
+
+
+class PicardMethod:
+    """For an F that is free of derivatives."""
+
+    name = Picard.name
+
+    def refusal(self, instance: Instance) -> str:
+        return beyond_gaussian_trees(instance) or ("F holds derivatives of u" if instance.outline.order else "")
+
+    def is_automatic(self, instance: Instance) -> bool:
+        return not tables_are_asked_for(instance)
+
+    def candidates(self, instance: Instance) -> list[Candidate]:
+        return [Candidate(self.name, sampled(Picard, shifted=shifted), WORTH_A_BUILD) for shifted in (True, False)]

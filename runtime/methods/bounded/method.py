@@ -10,6 +10,13 @@ from kactree.runtime.estimation.tally import Tally
 from kactree.runtime.ir.plan import NotApplicable
 from kactree.runtime.kernel.setting import FLAGGED, setting_of
 from kactree.runtime.methods.bounded.bernstein import Bounds, bounds
+from kactree.runtime.methods.method import (
+    WORTH_A_BUILD,
+    Candidate,
+    beyond_gaussian_trees,
+    sampled,
+    tables_are_asked_for,
+)
 from kactree.runtime.model.instance import Instance
 from kactree.runtime.model.targets import Targets
 from kactree.runtime.processes.gaussian import gaussian
@@ -19,12 +26,13 @@ SCAN_WIDTH = 6.0  # in standard deviations of a path
 MARGINS = (0.005, 0.1)  # of the data's range: the least and the most that is added to it
 MOST_GROWTH = 14.0  # a tree then has a million leaves
 MOST_LEVELS = 400  # of one tree: at the rates allowed, no line of descent comes near it
+NO_REACTION = "F is not a polynomial in one unknown with constant coefficients"
 
 
 def find_bounds(instance: Instance, places: np.ndarray) -> Bounds:
     outline = instance.outline
     if outline.reaction is None:
-        raise NotApplicable("F is not a polynomial in one unknown with constant coefficients")
+        raise NotApplicable(NO_REACTION)
     process, random = gaussian(instance, outline.generators[0], {}, instance.size), np.random.default_rng(0)
     count = int(np.clip(SCAN_VALUES // max(instance.size, 1), 64, 4096))
     chosen = places[random.integers(len(places), size=count)]
@@ -67,3 +75,18 @@ class Bounded(Sampler):
 
     def tables_used(self, order: int) -> TablesUsed:
         return TablesUsed(self.name, bounds=self.bounds)
+
+
+class BoundedMethod:
+    """For a polynomial reaction that keeps an interval."""
+
+    name = Bounded.name
+
+    def refusal(self, instance: Instance) -> str:
+        return beyond_gaussian_trees(instance) or (NO_REACTION if instance.outline.reaction is None else "")
+
+    def is_automatic(self, instance: Instance) -> bool:
+        return not instance.outline.linear and not tables_are_asked_for(instance)
+
+    def candidates(self, instance: Instance) -> list[Candidate]:
+        return [Candidate(self.name, sampled(Bounded), WORTH_A_BUILD)]

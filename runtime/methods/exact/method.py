@@ -7,12 +7,25 @@ import numpy as np
 
 from kactree.runtime.diagnostics import far_features, reasons
 from kactree.runtime.diagnostics.blowup import edge_reached
-from kactree.runtime.estimation.estimate import BUDGET, CONVERGED, ROUNDING, WIDTH, Call, Estimate, Order, TablesUsed
+from kactree.runtime.estimation.estimate import (
+    BUDGET,
+    CONVERGED,
+    ROUNDING,
+    WIDTH,
+    Call,
+    Estimate,
+    Order,
+    Run,
+    TablesUsed,
+)
 from kactree.runtime.estimation.truncation import FEWEST_ORDERS, blows_up, keeps_growing, short_series_bound, truncation
 from kactree.runtime.methods.exact.expansion import Expansion
+from kactree.runtime.methods.exact.restart import RestartRun
 from kactree.runtime.methods.exact.resummation import resummed
+from kactree.runtime.methods.method import Candidate, beyond_gaussian_trees, one_run
 from kactree.runtime.model.instance import Instance
 from kactree.runtime.model.targets import Targets
+from kactree.runtime.processes.gaussian import least_variance, own_operators
 from kactree.runtime.support.clock import OutOfTime
 
 NUDGE = 3e-15  # the point is moved by this much of its size, to show what rounding does to the leaves
@@ -34,8 +47,9 @@ def _highest_power(instance: Instance, of: str) -> float:
     return instance.keep(("highest power", of), find)
 
 
-class ExactRun:
+class ExactRun(Run):
     def __init__(self, call: Call, targets: Targets) -> None:
+        super().__init__(len(targets))
         self.call, self.targets = call, targets
         self.roots, terms = targets.roots(call.instance)
         self.rows = terms[..., 0]
@@ -45,8 +59,6 @@ class ExactRun:
         while self.expansion.depths.orders <= max(self.late_source, _highest_power(call.instance, "x")) + 1:
             if not self.expansion.deepen():
                 break
-        self.converged, self.hopeless, self.faulted = (np.zeros(len(targets), dtype=bool) for _ in range(3))
-        self.forecast, self.spent = np.zeros(len(targets)), np.zeros(len(targets))
         self._estimates: dict[int, Estimate] = {}
 
     def advance(self, chosen: np.ndarray) -> None:
@@ -154,3 +166,26 @@ class ExactRun:
     def estimate(self, target: int, stopped: str) -> Estimate:
         found = self._estimates.get(target, Estimate(tables=TablesUsed("exact")))
         return found if np.isinf(self.forecast[target]) else found.doubted(f"The sum is not yet checked. {stopped}")
+
+
+def sums_exactly(instance: Instance) -> bool:
+    """An equation with a diffusion of its own keeps it, and an index would have to be summed over."""
+    outline = instance.outline
+    diffuses = any(least_variance(-covariance) < 0 for _, _, covariance in own_operators(instance))
+    return outline.variables is not None and not diffuses and not outline.kink and not (outline.rough and outline.order)
+
+
+class ExactMethod:
+    """For named coordinates. With none at all, the series is restarted as an ordinary equation's."""
+
+    name = "exact"
+
+    def refusal(self, instance: Instance) -> str:
+        indexed = instance.outline.variables is None
+        return beyond_gaussian_trees(instance) or ("a sum over many coordinates has to be sampled" if indexed else "")
+
+    def is_automatic(self, instance: Instance) -> bool:
+        return sums_exactly(instance) and (instance.depth is None or instance.outline.variables != ())
+
+    def candidates(self, instance: Instance) -> list[Candidate]:
+        return [Candidate(self.name, one_run(RestartRun if instance.outline.variables == () else ExactRun))]

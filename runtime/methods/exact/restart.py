@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from kactree.runtime.diagnostics import reasons
-from kactree.runtime.estimation.estimate import BUDGET, CONVERGED, Call, Estimate, Order, TablesUsed
+from kactree.runtime.estimation.estimate import BUDGET, CONVERGED, Call, Estimate, Order, Run, TablesUsed
 from kactree.runtime.methods.exact.expansion import Expansion
 from kactree.runtime.model.targets import Targets
 
@@ -23,15 +23,14 @@ class Stalled(Exception):
     """The arguments are the reason, and whether the solution itself ends there."""
 
 
-class RestartRun:
+class RestartRun(Run):
     def __init__(self, call: Call, targets: Targets) -> None:
+        super().__init__(len(targets))
         self.call, self.instance, self.targets = call, call.instance, targets
         self.roots = tuple((k, ()) for k in range(len(self.instance.unknowns)))
         self.expansion = Expansion(call, self.roots, size=len(self.roots) + 1)
         while self.expansion.depths.orders < FEWEST_ORDERS and self.expansion.deepen():
             pass
-        self.converged, self.hopeless, self.faulted = (np.zeros(len(targets), dtype=bool) for _ in range(3))
-        self.forecast, self.spent = np.zeros(len(targets)), np.zeros(len(targets))
         self._by_time: dict[float, tuple[Estimate, bool]] = {}
 
     def advance(self, chosen: np.ndarray) -> None:
@@ -40,7 +39,7 @@ class RestartRun:
             if left not in self._by_time:
                 with np.errstate(all="ignore"):
                     self._by_time[left] = self._solve(left)
-            self.hopeless[target], self.forecast[target] = self._by_time[left][1], np.inf
+            self.unsolvable[target], self.forecast[target] = self._by_time[left][1], np.inf
             self.converged[target] = self.estimate(target, "").status == CONVERGED
 
     def _solve(self, left: float) -> tuple[Estimate, bool]:

@@ -1,6 +1,7 @@
 """The default method: the trees of each order, sampled by themselves."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
@@ -9,11 +10,16 @@ from kactree.runtime.diagnostics.blowup import edge_reached
 from kactree.runtime.diagnostics.steepness import too_steep
 from kactree.runtime.estimation.estimate import Call, TablesUsed
 from kactree.runtime.estimation.sampler import Sampler
+from kactree.runtime.estimation.sampling import SampledRun
 from kactree.runtime.estimation.truncation import FEWEST_ORDERS
 from kactree.runtime.kernel.pilot import Pilot
 from kactree.runtime.kernel.setting import SHELF, nothing_frozen, setting_of
 from kactree.runtime.methods.depths import Depths
+from kactree.runtime.methods.exact.method import sums_exactly
+from kactree.runtime.methods.method import Candidate, Runs, beyond_gaussian_trees, has_series, sampled
 from kactree.runtime.methods.series.coordinates import coordinate_chances
+from kactree.runtime.methods.series.freezing import frozen_groups
+from kactree.runtime.model.instance import Instance
 from kactree.runtime.model.targets import Targets
 
 CHEAP_SAMPLE = 25  # nanoseconds, of order 0
@@ -101,3 +107,45 @@ class Series(Sampler):
 
     def tables_used(self, order: int) -> TablesUsed:
         return TablesUsed(self.name, self.cut, self.roots, max(int(order), 1))
+
+
+def cuts_of(instance: Instance) -> list[str]:
+    """The series' cuts. With a depth fixed, only the tables that it was fixed for are used."""
+    cuts = instance.outline.cuts
+    return (cuts if instance.depth is None else cuts[:1]) or ["whole"]
+
+
+def _frozen_series(call: Call, targets: Targets, cut: str, largest: bool = False, widened: bool = True) -> Runs:
+    runs: Runs = []
+    for members, frozen in frozen_groups(call, targets, cut, largest):
+        series = Series(call, targets.subset(members), cut, frozen, widened)
+        if sums_exactly(call.instance) and not any(gaussian.noises for gaussian in series.setting.gaussians):
+            continue  # the same series as was summed exactly, with noise
+        runs.append((members, SampledRun(call, series)))
+    return runs
+
+
+class SeriesMethod:
+    """Its settings differ in how F is cut, and in what is frozen of F's drift and diffusion."""
+
+    name = Series.name
+
+    def refusal(self, instance: Instance) -> str:
+        return beyond_gaussian_trees(instance)
+
+    def is_automatic(self, instance: Instance) -> bool:
+        return has_series(instance)
+
+    def candidates(self, instance: Instance) -> list[Candidate]:
+        outline, cuts = instance.outline, cuts_of(instance)
+        if not outline.order:
+            starts = [sampled(Series, cut=cut, frozen=None) for cut in cuts]
+            narrow = sampled(Series, cut=cuts[0], frozen=None, widened=False)
+        else:
+            starts = [partial(_frozen_series, cut=cut) for cut in cuts]
+            if not sums_exactly(instance):
+                starts.append(sampled(Series, cut=cuts[0], frozen=None))
+            if outline.order >= 2:
+                starts.append(partial(_frozen_series, cut=cuts[0], largest=True))
+            narrow = partial(_frozen_series, cut=cuts[0], widened=False)
+        return [*(Candidate(self.name, start) for start in starts), Candidate(self.name, narrow, after_fault=True)]
