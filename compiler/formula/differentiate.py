@@ -2,40 +2,16 @@
 
 from collections.abc import Callable
 
-from kactree.compiler.formula.arithmetic import (
-    HALF,
-    MINUS_ONE,
-    ONE,
-    ZERO,
-    add,
-    apply,
-    mul,
-    negative,
-    number,
-    power,
-    reciprocal,
-)
+from kactree.compiler.formula.arithmetic import MINUS_ONE, ONE, ZERO, add, apply, mul, reciprocal
 from kactree.compiler.formula.arithmetic import reduction as reduced
 from kactree.compiler.formula.indexing import substitute, too_many_nodes
+from kactree.runtime.ir import table
 from kactree.runtime.ir.formula import REDUCTIONS, Axis, Formula
+from kactree.runtime.ir.functions import FUNCTIONS
 
 MAX_STEPS = 50_000  # nodes visited for one derivative: keeps it under a second
 
-_TWO = number(2)
-_FLAT = ("sign", "heaviside", "less", "less_equal")
-_SLOPES: dict[str, Callable[[Formula], Formula]] = {
-    "exp": lambda z: apply("exp", z),
-    "log": reciprocal,
-    "sin": lambda z: apply("cos", z),
-    "cos": lambda z: negative(apply("sin", z)),
-    "tan": lambda z: add(ONE, power(apply("tan", z), _TWO)),
-    "sinh": lambda z: apply("cosh", z),
-    "cosh": lambda z: apply("sinh", z),
-    "tanh": lambda z: add(ONE, negative(power(apply("tanh", z), _TWO))),
-    "arctan": lambda z: reciprocal(add(ONE, power(z, _TWO))),
-    "erf": lambda z: mul(_TWO, power(Formula("pi"), negative(HALF)), apply("exp", negative(power(z, _TWO)))),
-    "abs": lambda z: apply("sign", z),
-}
+_FLAT = ("less", "less_equal", "dirac")
 
 
 def time_derivative(formula: Formula) -> Formula:
@@ -89,12 +65,14 @@ class _Derivation:
         op, args = node.op, node.args
         if not args:
             return ZERO if op == "x" and node.indices[0] in self.bound else self.leaf(node)
-        if op in _FLAT:
+        if op in _FLAT or (op in FUNCTIONS and FUNCTIONS[op].slope(args[0]) == ZERO):
             return ZERO
         if op in REDUCTIONS:
             return self.reduction(node)
         if op == "where":
             return _choice(args[0], self(args[1]), self(args[2]))
+        if op in table.TABLE_OPS:
+            return add(*(_times(table.slope(node, k), self(z)) for k, z in enumerate(table.parts(node)[1])))
         slopes = [self(arg) for arg in args]
         if all(slope == ZERO for slope in slopes):
             return ZERO
@@ -112,7 +90,7 @@ class _Derivation:
             weights = [_attains(node, arg) for arg in args]
             chosen = (_choice(weight, slope, ZERO) for weight, slope in zip(weights, slopes, strict=True))
             return mul(add(*chosen), reciprocal(add(*weights)))
-        return mul(_SLOPES[op](args[0]), slopes[0])
+        return mul(FUNCTIONS[op].slope(args[0]), slopes[0])
 
     def reduction(self, node: Formula) -> Formula:
         (body,), index = node.args, str(node.indices[0])

@@ -1,10 +1,30 @@
-"""The built-in functions, under all their spellings."""
+"""The names of all built-in functions, and the definitions of those that runtime/ir/functions.py does not declare."""
 
 from collections.abc import Callable
 from functools import partial
 
-from kactree.compiler.formula.arithmetic import HALF, ONE, add, apply, mul, negative, number, power, reciprocal
-from kactree.runtime.ir.formula import FUNCTIONS, Formula
+from kactree.compiler.formula.arithmetic import HALF, ONE, ZERO, add, apply, mul, negative, number, power, reciprocal
+from kactree.runtime.ir.formula import Formula
+from kactree.runtime.ir.functions import FUNCTIONS
+
+_PI = Formula("pi")
+
+
+def _arctan2(y: Formula, x: Formula) -> Formula:
+    """The angle of (x, y), which jumps across the negative x axis."""
+
+    def beside_vertical(angle: Formula) -> Formula:
+        return add(mul(angle, _PI), negative(apply("arctan", mul(x, Formula("pow", (y, number(-1)))))))
+
+    def where_positive(z: Formula, first: Formula, second: Formula) -> Formula:
+        return apply("where", apply("less", ZERO, z), first, second)
+
+    on_axis = where_positive(negative(x), _PI, ZERO)
+    left = where_positive(
+        y, beside_vertical(HALF), where_positive(negative(y), beside_vertical(negative(HALF)), on_axis)
+    )
+    return where_positive(x, apply("arctan", mul(y, Formula("pow", (x, number(-1))))), left)
+
 
 OF_ONE_NUMBER: dict[str, Callable[[Formula], Formula]] = {name: partial(apply, name) for name in FUNCTIONS}
 OF_ONE_NUMBER |= {
@@ -18,15 +38,23 @@ OF_ONE_NUMBER |= {
     "erfc": lambda z: add(ONE, negative(apply("erf", z))),
     "log2": lambda z: mul(apply("log", z), reciprocal(apply("log", number(2)))),
     "log10": lambda z: mul(apply("log", z), reciprocal(apply("log", number(10)))),
+    "ceil": lambda z: negative(apply("floor", negative(z))),
+    "relu": lambda z: apply("max", z, ZERO),
+    "normpdf": FUNCTIONS["normcdf"].slope,
+}
+OF_SEVERAL_NUMBERS: dict[str, tuple[int, Callable[..., Formula]]] = {  # how many each takes, and its definition
+    "arctan2": (2, _arctan2),
+    "clip": (3, lambda z, low, high: apply("min", apply("max", z, low), high)),
 }
 VECTOR_CALCULUS = ("laplacian", "grad", "div", "dot", "norm")
 BUILT_IN = (*OF_ONE_NUMBER, *VECTOR_CALCULUS, "pow", "where", "diff", "delta", "sum", "prod", "max", "min")
 CONSTANTS = ("pi", "t", "T", "d")
 
 _OTHER_SPELLINGS = {
-    "ln": "log", "atan": "arctan", "sgn": "sign", "fabs": "abs", "maximum": "max", "minimum": "min",
-    "product": "prod", "laplace": "laplacian", "gradient": "grad", "divergence": "div", "derivative": "diff",
+    "maximum": "max", "minimum": "min", "product": "prod", "laplace": "laplacian", "gradient": "grad",
+    "divergence": "div", "derivative": "diff", "atan2": "arctan2", "ceiling": "ceil", "clamp": "clip",
 }  # fmt: skip
+_OTHER_SPELLINGS |= {spelling: op for op, function in FUNCTIONS.items() for spelling in function.spellings}
 
 
 def built_in(name: str) -> str | None:

@@ -1,7 +1,8 @@
 """Formulas to SymPy and back."""
 
-from functools import reduce
+from functools import cache, reduce
 
+import numpy as np
 import sympy
 from sympy import Expr
 
@@ -19,16 +20,43 @@ from kactree.compiler.symbolic.algebra import (
     variable,
 )
 from kactree.runtime.ir.formula import Axis, Formula
+from kactree.runtime.ir.functions import FUNCTIONS
 from kactree.runtime.support.errors import ProblemError
 
-_SMOOTH = {
-    "exp": sympy.exp, "log": sympy.log, "sin": sympy.sin, "cos": sympy.cos, "tan": sympy.tan, "sinh": sympy.sinh,
-    "cosh": sympy.cosh, "tanh": sympy.tanh, "arctan": sympy.atan, "erf": sympy.erf,
-    "add": sympy.Add, "mul": sympy.Mul, "pow": sympy.Pow,
-}  # fmt: skip
+_SMOOTH = {op: getattr(sympy, function.sympy) for op, function in FUNCTIONS.items() if function.sympy}
+_SMOOTH |= {"add": sympy.Add, "mul": sympy.Mul, "pow": sympy.Pow}
 _OPS = {function: op for op, function in _SMOOTH.items()}
 _REDUCTIONS = {kind.op: kind for kind in (Sum, Product, Largest, Smallest)}
 _INDEX_LETTERS = "ijklmnpqrs"
+
+
+class BuiltIn(sympy.Function):
+    """A smooth function of which SymPy knows only the value and the slope. Its own identities could lose digits."""
+
+    op: str
+
+    @classmethod
+    def eval(cls, z: Expr) -> Expr | None:
+        if z.is_Rational and not np.isfinite(cls._value(z)):
+            return sympy.nan
+        return sympy.Rational(cls._value(z)) if z == 0 and cls._value(z) in (0, 0.5, 1) else None
+
+    @classmethod
+    def _value(cls, z: Expr) -> float:
+        with np.errstate(all="ignore"):
+            return float(FUNCTIONS[cls.op].value(np.float64(z)))
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return to_sympy(FUNCTIONS[self.op].slope(Formula("t"))).xreplace({variable("t"): self.args[0]})
+
+    def _eval_evalf(self, prec: int) -> Expr | None:
+        z = self.args[0].evalf()
+        return sympy.Float(self._value(z)) if z.is_Number else None
+
+
+@cache
+def _built_in(op: str) -> type[BuiltIn]:
+    return type(op, (BuiltIn,), {"op": op})
 
 
 def to_sympy(formula: Formula, written_out: int | None = None) -> Expr:
@@ -61,6 +89,8 @@ def to_sympy(formula: Formula, written_out: int | None = None) -> Expr:
 def _apply(op: str, args: list[Expr]) -> Expr:
     if op in _SMOOTH:
         return _SMOOTH[op](*args)
+    if op in FUNCTIONS and FUNCTIONS[op].smooth:
+        return _built_in(op)(*args)
     return args[0] if op in ("max", "min") and len(args) == 1 else Kink(sympy.Symbol(op), *args)
 
 
@@ -86,6 +116,8 @@ def to_formula(expr: Expr, slots: int = 0) -> Formula:
             return Formula(node.op, (convert(node.args[0]),), "", (axis_of(node.args[1].name),))
         if isinstance(node, Kink):
             return Formula(node.op, tuple(map(convert, node.args[1:])))
+        if isinstance(node, BuiltIn):
+            return Formula(node.op, (convert(node.args[0]),))
         if node.is_Rational:
             return Formula("number", (), str(node))
         if node is sympy.pi:

@@ -1,6 +1,5 @@
 """The value of a formula, with NumPy."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache, reduce
@@ -8,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from kactree.runtime.ir import table
 from kactree.runtime.ir.formula import REDUCTIONS, Axis, Formula
+from kactree.runtime.ir.functions import FUNCTIONS
 
 Unknowns = Mapping[tuple[str, tuple[Axis, ...]], Any]
 
-_erf = np.vectorize(math.erf, otypes=[float])
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "exp": np.exp, "log": np.log, "sin": np.sin, "cos": np.cos, "tan": np.tan, "sinh": np.sinh, "cosh": np.cosh,
-    "tanh": np.tanh, "arctan": np.arctan, "erf": _erf, "abs": np.abs, "sign": np.sign, "pow": np.power,
-    "heaviside": lambda z: np.heaviside(z, 0.5),
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    "pow": np.power,
+    "dirac": lambda z: np.where(z == 0, np.inf, 0.0 * np.sign(z) ** 2),
     # An undefined side leaves the comparison, and then the choice, undefined.
     "less": lambda a, b: np.where(a < b, 1.0, np.where(a >= b, 0.0, np.nan)),
     "less_equal": lambda a, b: np.where(a <= b, 1.0, np.where(a > b, 0.0, np.nan)),
@@ -45,14 +44,10 @@ def evaluate(
     or arrays of shape (n,); a key with abstract indices has one more axis of length `dim` for each distinct one.
     What is undefined is NaN or infinite, with no warning. `diff` and `rate` must have been replaced.
     """
-    evaluation = _Evaluation(parameters, dim, horizon, t, x, unknowns or {})
+    evaluation = Evaluation(parameters, dim, horizon, t, x, unknowns or {})
     with np.errstate(all="ignore"):
         value = evaluation.value(formula, {index: k for k, index in enumerate(free)}, len(free))
-    result = np.empty((dim,) * len(free) + (evaluation.points or (1,)))
-    result[...] = value if not free else _free_axes_in_order(value, len(free))
-    if not evaluation.points:
-        return result.reshape((dim,) * len(free))
-    return np.ascontiguousarray(np.moveaxis(result, -1, 0)) if free else result
+    return evaluation.arranged(value, len(free))
 
 
 def _free_axes_in_order(value: Any, count: int) -> np.ndarray:
@@ -68,7 +63,7 @@ def _number(text: str) -> np.float64:
         return np.float64(-np.inf if text.startswith("-") else np.inf)
 
 
-class _Evaluation:
+class Evaluation:
     """The last axis of a value runs over the points, and the index at level k over the (k+1)-th axis before it.
 
     A value has length 1 along, or lacks, each axis that it does not depend on.
@@ -90,6 +85,14 @@ class _Evaluation:
             self.x = np.atleast_2d(x).T
         self.points: tuple[int, ...] = max(shapes, key=lambda shape: (len(shape), shape != (1,)), default=())
 
+    def arranged(self, value: Any, free: int) -> np.ndarray:
+        """A new array, with the points first and then the `free` indices in their order."""
+        result = np.empty((self.dim,) * free + (self.points or (1,)))
+        result[...] = value if not free else _free_axes_in_order(value, free)
+        if not self.points:
+            return result.reshape((self.dim,) * free)
+        return np.ascontiguousarray(np.moveaxis(result, -1, 0)) if free else result
+
     def value(self, node: Formula, levels: dict[str, int], depth: int) -> Any:
         op = node.op
         if op == "number":
@@ -98,8 +101,14 @@ class _Evaluation:
             return self.reduction(op, node.args[0], levels | {str(node.indices[0]): depth}, depth + 1)
         if op in _FOLDS:
             return reduce(_FOLDS[op], (self.value(arg, levels, depth) for arg in node.args))
-        if op in _FUNCTIONS:
-            return _FUNCTIONS[op](*[self.value(arg, levels, depth) for arg in node.args])
+        if op in _OPERATIONS:
+            return _OPERATIONS[op](*[self.value(arg, levels, depth) for arg in node.args])
+        if op in FUNCTIONS:
+            return FUNCTIONS[op].value(self.value(node.args[0], levels, depth))
+        if op in table.TABLE_OPS:
+            key, arguments, orders = table.parts(node)
+            pieces = table.Table.unpack(self.parameters[key.name], orders)
+            return pieces.value(*(self.value(argument, levels, depth) for argument in arguments))
         if op in self.leaves:
             return self.leaves[op]
         if op == "x" and self.x is not None:

@@ -5,9 +5,6 @@ from typing import Any, NamedTuple
 
 Axis = int | str  # a coordinate's position, or an index that runs over all `d` of them
 
-FUNCTIONS = (
-    "exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "arctan", "erf", "abs", "sign", "heaviside",
-)  # fmt: skip
 REDUCTIONS = ("sum", "prod", "max_over", "min_over")
 
 
@@ -22,9 +19,13 @@ class Formula(NamedTuple):
     | x                      | the coordinate `indices[0]`                                             |
     | unknown                | `name`, differentiated once along each of `indices`                     |
     | rate                   | the time derivative of the unknown `name`                               |
+    | normal                 | its outward normal derivative, in a boundary condition                  |
     | add, mul, max, min     | of all `args`                                                           |
     | pow                    | `args[0] ^ args[1]`; roots and quotients are powers                     |
-    | one of FUNCTIONS       | of `args[0]`                                                            |
+    | one of FUNCTIONS       | of `args[0]`; see `functions`                                           |
+    | dirac                  | Dirac's delta of `args[0]`                                              |
+    | table                  | the table packed in the parameter `args[0]`, at the other `args`        |
+    | table_slope            | its derivative: after the arguments comes an order for each             |
     | less, less_equal       | 1 where `args[0] < args[1]` (or `<=`), else 0                           |
     | where                  | `args[1]` where `args[0]` is not 0, else `args[2]`                      |
     | one of REDUCTIONS      | of `args[0]`, over the one index `indices[0]`                           |

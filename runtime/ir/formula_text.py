@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from fractions import Fraction
 from itertools import groupby
 
+from kactree.runtime.ir import table
 from kactree.runtime.ir.formula import REDUCTIONS, Axis, Formula
+from kactree.runtime.ir.functions import FUNCTIONS
 from kactree.runtime.ir.greek import GREEK_LETTERS, GREEK_NAMES
 from kactree.runtime.ir.indices import free_indices
 
@@ -93,6 +95,9 @@ class _Text:
             return self.reduction(node)
         if op == "diff":
             return self.diff(node.args[0], node.indices)
+        if op in table.TABLE_OPS:
+            key, arguments, orders = table.parts(node)
+            return self.lookup(key.name.removesuffix("()"), arguments, orders), ATOM
         return self.call(op, node.args) if node.args else self.leaf(node), ATOM
 
     @staticmethod
@@ -154,6 +159,11 @@ class _Text:
     def call(self, name: str, args: Sequence[Formula]) -> str:
         return f"{name}({', '.join(map(self.write, args))})"
 
+    def lookup(self, name: str, args: Sequence[Formula], orders: tuple[int, ...]) -> str:
+        """A derivative has a prime for each order, and commas between the arguments' primes."""
+        primes = ",".join("'" * order for order in orders) if any(orders) else ""
+        return self.call(name + primes, args)
+
     def where(self, condition: Formula, first: Formula, second: Formula) -> str:
         return f"where({self.condition(condition)}, {self.write(first)}, {self.write(second)})"
 
@@ -182,6 +192,8 @@ class _Text:
             return self.coordinate(indices[0])
         if op == "rate":
             return f"{name}_t"
+        if op == "normal":
+            return f"{name}_n"
         if op == "delta":
             return f"delta({listed})"
         if not indices:
@@ -223,8 +235,14 @@ class _Latex(_Text):
             return f"\\sqrt{{{inner}}}"
         if name == "abs":
             return f"\\left|{inner}\\right|"
-        command = {"erf": "mathrm{erf}", "sign": "mathrm{sign}", "heaviside": "mathrm{H}"}.get(name, name)
-        return f"\\{command}{self.bracket(inner)}"
+        if name == "floor":
+            return f"\\left\\lfloor {inner}\\right\\rfloor"
+        command = FUNCTIONS[name].latex if name in FUNCTIONS else "\\delta" if name == "dirac" else f"\\{name}"
+        return f"{command}{self.bracket(inner)}"
+
+    def lookup(self, name: str, args: Sequence[Formula], orders: tuple[int, ...]) -> str:
+        derivative = f"^{{({','.join(map(str, orders))})}}" if any(orders) else ""
+        return f"{latex_name(name)}{derivative}{self.bracket(', '.join(map(self.write, args)))}"
 
     def where(self, condition: Formula, first: Formula, second: Formula) -> str:
         rows = f"{self.write(first)} & {self.condition(condition)} \\\\ {self.write(second)} & \\text{{otherwise}}"
@@ -249,8 +267,8 @@ class _Latex(_Text):
         if node.op == "x":
             return self.coordinate(node.indices[0])
         name = latex_name(node.name or node.op)
-        if node.op == "rate":
-            return f"{name}_{{t}}"
+        if node.op in ("rate", "normal"):
+            return f"{name}_{{{'t' if node.op == 'rate' else 'n'}}}"
         if not node.indices:
             return name
         if node.op == "unknown":

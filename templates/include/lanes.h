@@ -255,6 +255,15 @@ KT_INLINE kt_piece kt_erf(kt_piece x, kt_reduced a) {
     return KT_IF(x < 1.0, x * KT_POLYNOMIAL(x * x, KT_ERF), 1.0 - a.undo * KT_POLYNOMIAL(a.r, KT_ERFC));
 }
 
+/* erfc(x), for x <= KT_ERF_LIMIT, given what kt_erf_reduce made of |x|. */
+KT_INLINE kt_piece kt_erfc(kt_piece x, kt_reduced a) {
+    kt_piece tail = a.undo * KT_POLYNOMIAL(a.r, KT_ERFC);
+    return KT_IF(kt_abs(x) < 1.0, 1.0 - x * KT_POLYNOMIAL(x * x, KT_ERF), KT_IF(x > 0.0, tail, 2.0 - tail));
+}
+
+/* What log(1 + x) lacks because 1 + x was rounded. */
+KT_INLINE kt_piece kt_log1p_rest(kt_piece x) { return (x - ((1.0 + x) - 1.0)) / (1.0 + x); }
+
 /* ---- Whole vectors ---- */
 
 /* Defines v_NAME. `reduce` makes a from x, and `finish` the result from both; two short loops overlap better in the
@@ -289,6 +298,8 @@ KT_INLINE kt_piece kt_erf(kt_piece x, kt_reduced a) {
 
 KT_FUNCTION(exp, kt_exp_reduce(x), kt_exp(a, 0.0), kt_abs(x) < KT_EXP_LIMIT, exp)
 KT_FUNCTION(log, kt_log_reduce(x), kt_log(a), (x >= 0x1p-1022) & (x < (double)INFINITY), log)
+KT_FUNCTION(expm1, kt_exp_reduce(x), kt_exp(a, 1.0), kt_abs(x) < KT_EXP_LIMIT, expm1)
+KT_FUNCTION(log1p, kt_log_reduce(1.0 + x), kt_log(a) + kt_log1p_rest(x), (x > -1.0) & (x < (double)INFINITY), log1p)
 KT_FUNCTION(sin, (kt_reduced){.r = kt_angle(x, 0.0)}, kt_sin(a.r), kt_abs(x) < KT_TRIG_LIMIT, sin)
 KT_FUNCTION(cos, (kt_reduced){.r = kt_angle(x, 0.5)}, kt_sin(a.r), kt_abs(x) < KT_TRIG_LIMIT, cos)
 KT_FUNCTION(tan, ((kt_reduced){kt_angle(x, 0.0), kt_angle(x, 0.5)}), kt_sin(a.r) / kt_sin(a.undo),
@@ -298,6 +309,7 @@ KT_FUNCTION(cosh, kt_exp_reduce(kt_abs(x)), kt_cosh(kt_exp(a, 1.0)), kt_abs(x) <
 KT_FUNCTION(tanh, kt_exp_reduce(2.0 * kt_size(x, KT_TANH_LIMIT)), KT_ODD(kt_tanh(kt_exp(a, 1.0))), KT_EVERYWHERE, tanh)
 KT_FUNCTION(arctan, kt_arctan_reduce(kt_abs(x)), KT_ODD(kt_arctan(a)), KT_EVERYWHERE, atan)
 KT_FUNCTION(erf, kt_erf_reduce(kt_size(x, KT_ERF_LIMIT)), KT_ODD(kt_erf(kt_abs(x), a)), KT_EVERYWHERE, erf)
+KT_FUNCTION(erfc, kt_erf_reduce(kt_size(x, KT_ERF_LIMIT)), kt_erfc(x, a), x <= KT_ERF_LIMIT, erfc)
 
 /* The body of a function that returns `piece`, an expression in i, for every piece i. */
 #define KT_RETURN_EACH(piece)         \
@@ -317,6 +329,39 @@ KT_OUTLINE vec v_less_equal(vec a, vec b) { KT_RETURN_EACH(kt_less_equal(KT_AT(a
 
 /* a where c is not 0, b where it is, and NaN where c is NaN. */
 KT_OUTLINE vec v_where(vec c, vec a, vec b) { KT_RETURN_EACH(kt_where(KT_AT(c, i), KT_AT(a, i), KT_AT(b, i))); }
+
+KT_OUTLINE vec v_floor(vec x) {
+    for (int i = 0; i < KT_LANES; i++) KT_LANE(x, i) = floor(KT_LANE(x, i));
+    return x;
+}
+
+/* size, negated where x is negative. */
+KT_INLINE vec kt_odd(vec size, vec x) { KT_RETURN_EACH(kt_flip(KT_AT(size, i), (kt_bits)KT_AT(x, i))); }
+
+KT_OUTLINE vec v_arcsin(vec x) { return v_arctan(x / v_sqrt((1.0 - x) * (1.0 + x))); }
+KT_OUTLINE vec v_arccos(vec x) { return 2.0 * v_arctan(v_sqrt((1.0 - x) / (1.0 + x))); }
+KT_OUTLINE vec v_arctanh(vec x) { return kt_odd(0.5 * v_log1p(2.0 * v_abs(x) / (1.0 - v_abs(x))), x); }
+KT_OUTLINE vec v_normcdf(vec x) { return 0.5 * v_erfc(-0.7071067811865476 * x); }
+KT_OUTLINE vec v_sigmoid(vec x) { return 1.0 / (1.0 + v_exp(-x)); }
+KT_OUTLINE vec v_softplus(vec x) { return v_max(x, splat(0.0)) + v_log1p(v_exp(-v_abs(x))); }
+
+/* log(1 + excess), where that is log(x + sqrt(x^2 +- 1)). Past 1e9 it is log(2x), and x^2 may overflow. */
+KT_OUTLINE vec kt_area(vec x, vec excess) {
+    vec far = v_less(splat(1e9), x);
+    return v_log1p(v_where(far, x - 1.0, excess)) + far * (KT_LN2_HIGH + KT_LN2_LOW);
+}
+KT_OUTLINE vec v_arcsinh(vec x) { return kt_odd(kt_area(v_abs(x), v_abs(x) + x * x / (1.0 + v_sqrt(1.0 + x * x))), x); }
+KT_OUTLINE vec v_arccosh(vec x) { return kt_area(x, (x - 1.0) + v_sqrt(x - 1.0) * v_sqrt(x + 1.0)); }
+
+/* The derivative of sin(x) / x of this order, by the recurrences of runtime/ir/sinc.py. */
+KT_OUTLINE vec v_sinc(vec x, int order) {
+    vec sine = v_sin(x), upward = sine / x, downward = splat(0.0);
+    if (order == 0) return v_where(x, upward, splat(1.0));
+    vec cosine = v_cos(x), shifted[4] = {sine, cosine, -sine, -cosine};
+    for (int n = 1; n <= order; n++) upward = (shifted[n % 4] - (double)n * upward) / x;
+    for (int n = 2 * order + 30; n > order; n--) downward = (shifted[n % 4] - x * downward) * (1.0 / n);
+    return v_where(v_less(splat(order), v_abs(x)), upward, downward);
+}
 
 /* exp(p log x), whose error is about 2 |p log x| ulp. libm takes the lanes where that has no finite meaning. */
 KT_OUTLINE vec v_pow(vec x, vec p) {

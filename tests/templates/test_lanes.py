@@ -11,9 +11,16 @@ import pytest
 from c_harness import HEADERS, TARGETS, build
 from scipy import special
 
+from kactree.runtime.ir.sinc import sinc
+
 UNARY = {name: getattr(np, name) for name in ["exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "arctan"]}
 UNARY |= {"erf": special.erf, "sqrt": np.sqrt, "abs": np.abs, "sign": np.sign}
 UNARY["heaviside"] = lambda x: np.heaviside(x, 0.5)
+UNARY |= {name: getattr(np, name) for name in ["expm1", "log1p", "floor", "arcsin", "arccos"]}
+UNARY |= {name: getattr(np, name) for name in ["arcsinh", "arccosh", "arctanh"]}
+UNARY |= {"sigmoid": special.expit, "softplus": lambda x: np.logaddexp(0, x)}
+TAILS = {"erfc": mpmath.erfc, "normcdf": mpmath.ncdf}
+SINC_ORDERS = (0, 1, 2, 7)
 BINARY = {
     "max": np.maximum,
     "min": np.minimum,
@@ -27,6 +34,7 @@ EDGES = np.array([*EDGES, *np.negative(EDGES), np.nan])
 CALLS = {name: f"v_{name}(a[i])" for name in UNARY} | {name: f"v_{name}(a[i], b[i])" for name in BINARY}
 CALLS |= {name: f"splat(v_{name}(a[i]))" for name in ["sum", "largest", "finite"]}
 CALLS |= {"where": "v_where(a[i], b[i], c[i])", "last": "splat(v_lane(a[i], KT_LANES - 1))"}
+CALLS |= {name: f"v_{name}(a[i])" for name in TAILS} | {f"sinc_{n}": f"v_sinc(a[i], {n})" for n in SINC_ORDERS}
 CALLS["arithmetic"] = "a[i] * b[i] + 2.0"
 SOURCE = '#include "lanes.h"\n' + "\n".join(
     f"void run_{name}(long n, vec *y, vec *a, vec *b, vec *c) {{ for (long i = 0; i < n; i++) y[i] = {call}; }}"
@@ -63,6 +71,19 @@ def test_trigonometry_is_accurate_beside_its_zeros(library, name):
     with mpmath.workdps(50):
         exact = [float(getattr(mpmath, name)(value)) for value in x]
     np.testing.assert_allclose(run(library, name, x), exact, rtol=1.2e-15)
+
+
+@pytest.mark.parametrize("name", TAILS)
+def test_tails_keep_their_digits(library, name):
+    x = np.linspace(-26, 26, 417)
+    np.testing.assert_allclose(run(library, name, x), [float(TAILS[name](z)) for z in x], rtol=3e-13)
+
+
+@pytest.mark.parametrize("order", SINC_ORDERS)
+def test_sinc_and_its_derivatives_match_the_runtime(library, order):
+    x = np.concatenate([EDGES, np.linspace(-12, 12, 97)])
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(run(library, f"sinc_{order}", x), sinc(x, order), rtol=1e-13, atol=1e-17)
 
 
 def test_sine_never_exceeds_one(library):
@@ -106,7 +127,7 @@ def test_cython_declares_every_public_function(tmp_path):
     names = ["lanes", "streams", "jets"]
     declared = "".join((HEADERS / f"{name}.pxi").read_text() for name in names)
     for name in names:
-        public = re.findall(r"\b((?:v|j|box|stream)_[a-z_]+)\(", (HEADERS / f"{name}.h").read_text())
+        public = re.findall(r"\b((?:v|j|box|stream)_[a-z0-9_]+)\(", (HEADERS / f"{name}.h").read_text())
         assert [function for function in public if f" {function}(" not in declared] == []
     (tmp_path / "uses.pyx").write_text("".join(f'include "{name}.pxi"\n' for name in names))
     subprocess.run([sys.executable, "-m", "cython", "-3", "-I", HEADERS, "uses.pyx"], cwd=tmp_path, check=True)
