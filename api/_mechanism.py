@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from kactree._views import wording
-from kactree._views.table import Branch, Code, Table, read_table
+from kactree._views.table import Branch, Code, Row, Table, read_table
 from kactree._views.text import as_text
 from kactree.runtime.support.errors import ProblemError
 
@@ -32,6 +32,12 @@ class Mechanism:
     def _table(self) -> Table:
         return read_table(self._data)
 
+    @cached_property
+    def _named(self) -> Mapping[str, Row]:
+        """The rows that can be looked up: the tables' own, and then those of the equation as written."""
+        as_written = read_table({**self._data, **self._data.get("as_written", {})})
+        return {**as_written.rows, **self._table.rows}
+
     @property
     def codes(self) -> tuple[Code, ...]:
         """Every code that the tables name, those beyond them included."""
@@ -50,7 +56,7 @@ class Mechanism:
     def __getitem__(self, code: str) -> tuple[Branch, ...]:
         if code not in self:
             raise KeyError(self._unknown(code))
-        return tuple(Branch(term.coefficient, term.children, term.sum_over) for term in self._table.rows[code].terms)
+        return tuple(Branch(term.coefficient, term.children, term.sum_over) for term in self._named[code].terms)
 
     def __iter__(self) -> Iterator[Code]:
         return (row.code for row in self._table.rows.values())
@@ -59,7 +65,7 @@ class Mechanism:
         return len(self._data["codes"])
 
     def __contains__(self, code: object) -> bool:
-        return isinstance(code, str) and code in self._table.rows
+        return isinstance(code, str) and code in self._named
 
     def __reduce__(self) -> tuple[type, tuple[Mapping[str, Any]]]:
         return Mechanism, (self._data,)

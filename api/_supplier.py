@@ -13,8 +13,8 @@ import kactree.runtime.ir
 import kactree.templates
 from kactree.compiler.frontend.statement import Statement
 from kactree.runtime.ir.plan import Module, NotApplicable, Outline, Root, Tables
-from kactree.runtime.jit import build
 from kactree.runtime.jit.cache import cached_json
+from kactree.runtime.kernel import library
 from kactree.runtime.support.version import VERSION
 
 SOURCE_SUFFIXES = (".py", ".j2", ".h", ".pxi", ".pxd", ".pyx")
@@ -93,5 +93,5 @@ class Supplier:
 
     def binary(self, module: Module) -> Any:
         if module not in self._binaries:
-            self._binaries[module] = build.load(module.source, self.folder)
+            self._binaries[module] = library.load(module.source, self.folder)
         return self._binaries[module]

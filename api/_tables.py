@@ -1,5 +1,6 @@
 """Mechanisms for people to read. Nothing here needs a C compiler."""
 
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
@@ -10,6 +11,7 @@ from kactree._mechanism import TABLE_FORMAT, Mechanism
 from kactree._problem import Problem
 from kactree._supplier import Supplier
 from kactree.compiler.frontend.statement import Statement
+from kactree.runtime.driver.candidates import candidates
 from kactree.runtime.estimation.estimate import TablesUsed
 from kactree.runtime.ir.plan import NotApplicable
 from kactree.runtime.methods.bounded.bernstein import Bounds
@@ -29,11 +31,8 @@ def instance_of(statement: Statement, supplier: Supplier, depth: int | None) -> 
 def mechanism_of(problem: Problem, depth: int | None = None, method: str = "auto") -> Mechanism:
     statement, used = problem._statement, TablesUsed(_options.method(method), depth=_options.depth(depth))
     supplier = Supplier(statement)
-    instance = instance_of(statement, supplier, depth)
+    instance_of(statement, supplier, depth)  # it refuses a problem that is ill posed
     try:
-        if method == "bounded":
-            origin = np.concatenate([[statement.horizon], np.zeros(instance.size)])
-            used = used._replace(bounds=find_bounds(instance, origin[None]))
         return mechanism_from(supplier, statement, used)
     except NotApplicable as refusal:
         raise ProblemError(f'method="{method}" cannot take this problem: {refusal}.') from None
@@ -45,13 +44,29 @@ def mechanism_used(problem: Problem, logarithms: bool, used: TablesUsed) -> Mech
 
 
 def mechanism_from(supplier: Supplier, statement: Statement, used: TablesUsed) -> Mechanism:
-    view = supplier.ask("view", used.method, used.cut, used.roots, used.depth)
-    if used.bounds is not None:
-        view = _bounded_view(view, statement.unknowns[0], used.bounds)
-    method = "series" if used.method == "auto" else used.method
-    return Mechanism(
-        {"format": TABLE_FORMAT, "name": statement.name, "method": method, "horizon": statement.horizon} | view
-    )
+    """The method "auto" stands for the one that a solve starts with."""
+    view = _first_view(supplier, statement, used.depth) if used.method == "auto" else _view(supplier, statement, used)
+    return Mechanism({"format": TABLE_FORMAT, "name": statement.name, "horizon": statement.horizon} | view)
+
+
+def _first_view(supplier: Supplier, statement: Statement, depth: int | None) -> dict[str, Any]:
+    """The codes of the equation as written go with it, so that they can be looked up too."""
+    as_written = supplier.ask("view", "auto", "", (), depth)
+    with suppress(ProblemError):
+        for candidate in candidates(instance_of(statement, supplier, depth), "auto"):
+            with suppress(NotApplicable):
+                view = _view(supplier, statement, TablesUsed(candidate.method, depth=depth))
+                return view | {"as_written": as_written}
+    return {"method": "series"} | as_written  # no method takes it, and a solve says why
+
+
+def _view(supplier: Supplier, statement: Statement, used: TablesUsed) -> dict[str, Any]:
+    view = {"method": used.method} | supplier.ask("view", used.method, used.cut, used.roots, used.depth)
+    if used.method != "bounded":
+        return view
+    instance = instance_of(statement, supplier, used.depth)
+    origin = np.concatenate([[statement.horizon], np.zeros(instance.size)])
+    return view | _bounded_view(view, statement.unknowns[0], used.bounds or find_bounds(instance, origin[None]))
 
 
 def _number(value: float) -> str:

@@ -65,7 +65,7 @@ def tables_json(tables: Tables, first_constant: int, in_module: bool) -> dict[st
         "constants": constants_json(tables.partials.constants),
         "depth": tables.depth,
         "closed": tables.closed,
-        "sheds": tables.sheds,
+        "hermite_steps": tables.sheds,
         "generations": list(accumulate(counts)),
         "largest_jet": max(prod(order + 1 for order in jet_orders(row.code)) for row in tables.rows),
     }

@@ -1,6 +1,6 @@
 """Codes, and the partial derivatives of F that they stand for."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
 from functools import cache
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from kactree.compiler.symbolic import algebra
 from kactree.compiler.symbolic.algebra import NotSmooth, Variable, depends, is_constant, variable
 from kactree.compiler.symbolic.evolution import Evolution
 from kactree.compiler.symbolic.normal_form import NormalForm
-from kactree.runtime.ir.plan import NotApplicable
+from kactree.runtime.ir.plan import NotApplicable, Root
 
 UNKNOWN, PART, WEIGHT, CONSTANT = range(4)  # kinds of code; the last two are factors of a branch's coefficient
 COORDINATE, TIME = -1, -2  # kinds of atom; from 0, an unknown's position
@@ -46,6 +46,10 @@ Factor = tuple[Number, tuple[Code, ...]]  # a number times a product of codes
 
 def slot(number: int) -> int:
     return -1 - number
+
+
+def root_codes(roots: Iterable[Root]) -> list[Code]:
+    return [Code(UNKNOWN, unknown, (), tuple(axes)) for unknown, axes in roots]
 
 
 @cache

@@ -1,6 +1,6 @@
 """What the compiler tells the runtime. Every record is plain data, so that it can be stored and read without SymPy."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
@@ -90,15 +90,19 @@ class Outline:
 
 @dataclass(frozen=True, eq=False)
 class Tables:
-    """A mechanism as the numbers that `tables.j2` walks through."""
+    """A mechanism as the numbers that `templates/library/tables.pxi` reads."""
 
     program: np.ndarray | None  # None: the tables that are written into the module
     constants: tuple[Constant, ...]
     depth: int
     closed: bool
-    sheds: bool
+    hermite_steps: bool  # each step takes a share of the derivatives, as a Hermite weight
     generations: tuple[int, ...]  # how many rows there are up to each generation
     largest_jet: int
+
+    @property
+    def sheds(self) -> bool:
+        return self.hermite_steps
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Tables":
@@ -117,6 +121,7 @@ class Module:
     temporaries: int  # the most jets that a base function holds at once
     generators: dict[str, tuple[tuple[Entry, ...], ...]]  # by cut: one for all unknowns, or one each
     frozen: dict[str, tuple[tuple[Axis, ...], ...]]  # by cut: derivatives whose coefficient is chosen at run time
+    layout: dict[str, Any] = field(default_factory=dict)  # what the method's kernel must know of the source
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Module":
@@ -128,6 +133,7 @@ class Module:
             data["temporaries"],
             {cut: _operators(entries) for cut, entries in data["generators"].items()},
             {cut: tuple(map(tuple, axes)) for cut, axes in data["frozen"].items()},
+            data.get("layout", {}),
         )
 
 
