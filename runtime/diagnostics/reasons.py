@@ -13,6 +13,7 @@ GOOD_RATIO = 0.4  # the horizon advised is the one at which each order would be 
 OUT_OF_TIME = "The time allowed ran out. Raise max_seconds, or loosen the tolerance."
 INTERRUPTED = "The run was interrupted."
 SAMPLES_USED = "The samples asked for are used up. Ask for more, or give a tolerance."
+NO_TOLERANCE = "No tolerance was asked: the samples are drawn, and `error` says how well they fix the value."
 WILD_DATA = "The data may grow too fast, or have a pole. Try a shorter horizon."
 WILD_F = "F may have a pole, or the horizon be too long. Try a shorter one."
 ROUNDED = "The tolerance is below what rounding allows."

@@ -2,9 +2,11 @@
 
 import logging
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
+from kactree.runtime.diagnostics import reasons
 from kactree.runtime.estimation.estimate import CONVERGED, UNRELIABLE, Call, Estimate, Run
 from kactree.runtime.ir.plan import NotApplicable
 from kactree.runtime.methods.method import Candidate, Runs
@@ -29,6 +31,12 @@ def next_runs(forecasts: np.ndarray, spent: np.ndarray) -> np.ndarray:
     rivals = np.where(neglected & (forecasts > least), forecasts, np.inf)
     chosen = np.where(np.isfinite(rivals).any(axis=0), rivals.argmin(axis=0), forecasts.argmin(axis=0))
     return np.where(new.any(axis=0), new.argmax(axis=0), chosen)
+
+
+def _without_tolerance(estimate: Estimate) -> Estimate:
+    if estimate.status != CONVERGED or not estimate.samples:
+        return estimate
+    return replace(estimate, reason=f"{reasons.NO_TOLERANCE} {estimate.reason}".strip())
 
 
 class Choice:
@@ -104,7 +112,8 @@ class Choice:
                 found[target].append(run.estimate(own, stopped))
                 if run.unsolvable[own]:
                     final[target] = found[target][-1]
-        return [final.get(target) or self._best(rivals, stopped) for target, rivals in enumerate(found)]
+        best = [final.get(target) or self._best(rivals, stopped) for target, rivals in enumerate(found)]
+        return list(map(_without_tolerance, best)) if self.call.samples else best
 
     def _best(self, rivals: list[Estimate], stopped: str) -> Estimate:
         if not rivals:

@@ -61,3 +61,8 @@ def test_it_solves_and_a_seed_fixes_the_answer(method):
 def test_a_negative_factor_swaps_the_bounds():
     found = Estimate(2.0, 0.1, 0.0, "converged", bounds=(1.0, 3.0)).scaled(-2.0)
     assert (found.value, found.stderr, found.bounds) == (-4.0, 0.2, (-6.0, -2.0))
+
+
+def test_a_count_of_samples_does_not_claim_a_tolerance():
+    result = solver_of().solve(0.4, samples=5000, seed=1)
+    assert result.status == "converged" and result.reason.startswith("No tolerance was asked")
