@@ -7,7 +7,7 @@ PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3
 IN_VENV = . $(VENV)/bin/activate &&
 BASE = $(VENV)/.has-kactree
 
-.PHONY: demo test lint bench coverage paper sample
+.PHONY: demo test lint oldest bench coverage paper sample
 
 demo: $(BASE)
 	$(IN_VENV) kactree solve examples/allen_cahn_100.toml --tol 1e-5
@@ -22,6 +22,14 @@ lint: $(BASE)-lint
 	rm -rf build/mypy && mkdir -p build/mypy
 	cp -R api build/mypy/kactree && cp -R compiler templates runtime examples build/mypy/kactree
 	$(IN_VENV) mypy build/mypy/kactree
+
+# The lowest release of each dependency that pyproject.toml allows, under Python 3.11, in an environment of its own.
+oldest:
+	rm -rf build/oldest && $(PYTHON) -m venv build/oldest
+	build/oldest/bin/python .ci/oldest.py > build/oldest/constraints.txt
+	build/oldest/bin/pip install --quiet --disable-pip-version-check --constraint build/oldest/constraints.txt . pytest
+	KACTREE_CACHE=build/oldest/cache build/oldest/bin/kactree solve examples/burgers.toml
+	build/oldest/bin/pytest -q tests/runtime/jit/test_build.py tests/api/test_generated.py -k "locks or wheel"
 
 bench: $(BASE)-bench
 	$(IN_VENV) python benchmarks/speed.py

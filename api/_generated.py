@@ -1,6 +1,7 @@
 """Generated packages: writing one, and what its `__init__.py` calls. That call is fixed for all releases."""
 
 import json
+import sys
 import warnings
 from pathlib import Path
 from typing import Any
@@ -8,9 +9,10 @@ from typing import Any
 from kactree._problem import Problem
 from kactree._solver import Solver
 from kactree._supplier import Stored, Supplier
-from kactree.runtime.jit.package import read_sources, write_package
+from kactree.runtime.jit.package import MANIFEST, read_sources, write_package
 from kactree.runtime.support.digest import digest_of
 from kactree.runtime.support.errors import ProblemError
+from kactree.runtime.support.version import VERSION
 
 FORMAT = 1
 TABLES, PROBLEM = "tables.json", "problem.toml"
@@ -25,10 +27,53 @@ mechanism = solver.mechanism
 
 __all__ = ["mechanism", "problem", "solve", "solver"]
 '''
+PYPROJECT = """# Makes this folder a project that pip installs. If you edit this file or setup.py, kactree keeps yours.
+
+[build-system]
+requires = ["setuptools>=70.1"]
+build-backend = "setuptools.build_meta"
+
+[project]
+name = "{name}"
+version = "1.0"
+description = "A solver that kactree generated"
+requires-python = ">=3.11"
+dependencies = ["kactree>={version}"]
+"""
+SETUP = '''"""The wheel holds the files that kactree generated. Their binaries make it a wheel for this platform."""
+
+import json
+from pathlib import Path
+
+from setuptools import Distribution, setup
+
+
+class WithBinaries(Distribution):
+    def has_ext_modules(self):
+        return True
+
+
+if __name__ == "__main__":
+    files = json.loads(Path("{manifest}").read_text(encoding="utf-8"))["files"]
+    setup(
+        distclass=WithBinaries,
+        packages=["{name}"],
+        package_dir={{"{name}": "."}},
+        package_data={{"{name}": ["{manifest}", *files]}},
+    )
+'''
+# Beside the standard library, what a solve imports.
+NEEDED = {"cython", "filelock", "jinja2", "kactree", "mpmath", "numpy", "platformdirs", "scipy", "sympy", "tqdm"}
 
 
 def write(solver: Solver, out: Path) -> None:
-    supplier = solver._supplier
+    supplier, name = solver._supplier, solver._statement.name
+    if name in sys.stdlib_module_names or name in NEEDED:
+        warnings.warn(
+            f"The package '{name}' has the name of a module that Python or kactree uses, so one will hide the other. "
+            "Give the problem another `name`.",
+            stacklevel=3,
+        )
     solver.mechanism  # noqa: B018 (its tables must be among the answers)
     answers, sources = dict(supplier.answers), []
     for question, answer in supplier.answers.items():
@@ -42,7 +87,11 @@ def write(solver: Solver, out: Path) -> None:
         PROBLEM: solver.problem.to_toml(),
         TABLES: json.dumps(tables, separators=(",", ":")),
     }
-    write_package(out / solver._statement.name, files, sources)
+    project = {
+        "pyproject.toml": PYPROJECT.format(name=name, version=VERSION),
+        "setup.py": SETUP.format(name=name, manifest=MANIFEST),
+    }
+    write_package(out / name, files, sources, defaults=project)
 
 
 def load(init: str, format: int, depth: int | None = None, **_of_later_formats: Any) -> Solver:

@@ -16,7 +16,7 @@ import numpy as np
 
 import kactree
 from kactree.runtime.kernel.batch import Batch
-from kactree.runtime.kernel.remote import Errand
+from kactree.runtime.kernel.remote import RemoteBatch
 
 TRIPS = 100
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
@@ -36,9 +36,9 @@ class Recorder(ThreadPoolExecutor):
 
 def seconds_of_trip(executor: Executor, batch: Batch) -> float:
     start = time.perf_counter()
-    errand = Errand(executor, batch)
-    while not errand.follow_up():
-        wait([errand.future])
+    sent = RemoteBatch(executor, batch)
+    while not sent.follow_up():
+        wait([sent.future])
     return time.perf_counter() - start
 
 

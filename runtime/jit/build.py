@@ -23,13 +23,16 @@ _loaded: dict[tuple[str | None, ...], ModuleType] = {}
 log = logging.getLogger(__name__)
 
 
-def load(source: Source, prebuilt: Path | None = None) -> ModuleType:
-    """The module compiled from `source`. `prebuilt` is a folder that may hold its binary, from `export`."""
+def load(source: Source, prebuilt: Path | None = None, problem: str = "") -> ModuleType:
+    """The module compiled from `source`. `prebuilt` is a folder that may hold its binary, from `export`.
+
+    If it is built now, the cache lists it under the name `problem`.
+    """
     key = (source.digest, *map(os.environ.get, _SETTINGS))
     if key not in _loaded:
         module = None if prebuilt is None else _import_prebuilt(source, Path(prebuilt))
         # Threads that race here meet at the lock on the build, and all return the first one's module.
-        _loaded.setdefault(key, module or _import_cached(source))
+        _loaded.setdefault(key, module or _import_cached(source, problem))
     return _loaded[key]
 
 
@@ -41,7 +44,7 @@ def export(source: Source, folder: Path) -> Path:
     return path
 
 
-def fetch_or_build(source: Source) -> Binary:
+def fetch_or_build(source: Source, problem: str = "") -> Binary:
     """The binary of `source` for this machine, from the cache, where it is first built if need be."""
     cpu = machine.target_cpu()
     root = cache.cache_dir()
@@ -60,7 +63,7 @@ def fetch_or_build(source: Source) -> Binary:
             if alone:  # then no other build of this key is running: these failed or were killed
                 for remains in (root / cache.BUILDS).glob(f"{name}.*"):
                     shutil.rmtree(remains, ignore_errors=True)
-            return _build(source, tools, cpu, root / cache.BUILDS, entry)
+            return _build(source, tools, cpu, root / cache.BUILDS, entry, problem)
     except OSError as error:
         raise BuildError(
             f"cannot build {source.name} in {root}: {error}\n"
@@ -78,9 +81,9 @@ def _import_prebuilt(source: Source, folder: Path) -> ModuleType | None:
     return None
 
 
-def _import_cached(source: Source) -> ModuleType:
+def _import_cached(source: Source, problem: str) -> ModuleType:
     while True:
-        found = fetch_or_build(source)
+        found = fetch_or_build(source, problem)
         try:
             return binary.import_module(found, source)
         except ImportError as error:
@@ -98,12 +101,13 @@ def _fetch(folder: Path, source: Source, cpu: str) -> Binary | None:
     return found
 
 
-def _build(source: Source, tools: Toolchain, cpu: str, builds: Path, entry: Path) -> Binary:
+def _build(source: Source, tools: Toolchain, cpu: str, builds: Path, entry: Path, problem: str) -> Binary:
     """Build in a new folder under `builds`, and rename that to `entry`."""
     started = time.perf_counter()
     aside = builds / f"{entry.name}.{os.urandom(4).hex()}"  # a killed build's compiler may still write in its own
     aside.mkdir()
     try:
+        (aside / cache.PROBLEM_FILE).write_bytes(problem.encode(errors="replace"))
         for name, text in source.files.items():
             (aside / name).write_bytes(text.encode())
         compiled = tools.compile(aside / f"{source.name}.pyx", binary.module_name(source))

@@ -1,6 +1,6 @@
 """The cache folder: where things go in it, the locks on them, and how it is listed and cleared.
 
-modules/<name>-<key>/            a binary and its source
+modules/<name>-<key>/            a binary, its source, and the name of the problem that it was built for
 builds/<name>-<key>.<random>/    a build that is running or was killed
 builds/<name>-<key>.failed/      the source of one that failed
 data/json-<key>.json             a value of `cached_json`
@@ -25,6 +25,7 @@ from kactree.runtime.support.version import VERSION
 
 FORMAT = 1  # part of every key, so entries in other formats are never read
 MODULES, BUILDS, DATA, LOCKS = "modules", "builds", "data", "locks"
+PROBLEM_FILE = "problem.txt"
 
 # KACTREE_CACHE may name a folder with other things in it: only these names are ours.
 _KEY = rf"(?P<key>[0-9a-f]{{{DIGEST_LENGTH}}})"
@@ -47,6 +48,8 @@ class Entry:
     modified: float  # seconds since the epoch
     path: Path
     key: str
+    problem: str  # the first that needed it, if known: problems that differ only in their numbers share an entry
+    method: str
 
 
 def cache_dir() -> Path:
@@ -72,12 +75,12 @@ def locked(root: Path, key: str, wait: bool = True) -> Iterator[bool]:
     """
     from filelock import UnixFileLock
 
-    # Where flock is missing, newer versions would lock by a file's existence, and that goes stale after a crash.
-    options: dict[str, Any] = {"fallback_to_soft": False} if hasattr(UnixFileLock, "fallback_to_soft") else {}
     with ExitStack() as stack:
         try:
             (root / LOCKS).mkdir(parents=True, exist_ok=True)
-            stack.enter_context(UnixFileLock(root / LOCKS / f"{key}.lock", timeout=-1 if wait else 0, **options))
+            # Where flock is missing, it would else lock by a file's existence, and that goes stale after a crash.
+            lock = UnixFileLock(root / LOCKS / f"{key}.lock", timeout=-1 if wait else 0, fallback_to_soft=False)
+            stack.enter_context(lock)
             held = True
         except TimeoutError:
             raise
@@ -87,8 +90,11 @@ def locked(root: Path, key: str, wait: bool = True) -> Iterator[bool]:
         yield held
 
 
-def cached_json(key: str, make: Callable[[], Any]) -> Any:
-    """What `make()` returns, kept on disk under `key`. It always comes back as JSON gives it: tuples as lists."""
+def cached_json(key: str, make: Callable[[], Any], problem: str = "", method: str = "") -> Any:
+    """What `make()` returns, kept on disk under `key`. It always comes back as JSON gives it: tuples as lists.
+
+    `problem` and `method` are only for `entries` to show.
+    """
     root, hashed = cache_dir(), key_of(key)
     path = root / DATA / f"json-{hashed}.json"
     with suppress(OSError, ValueError):
@@ -99,7 +105,8 @@ def cached_json(key: str, make: Callable[[], Any]) -> Any:
         text = json.dumps(make())
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            write_atomically(path, f"{_header(text)}\n{text}")
+            header = {"format": FORMAT, "digest": digest_of(text), "problem": problem, "method": method}
+            write_atomically(path, f"{json.dumps(header)}\n{text}")
         except (OSError, ProblemError) as error:
             log.info("not cached: %s", error)
         return json.loads(text)
@@ -112,7 +119,7 @@ def entries() -> list[Entry]:
         for path, key in _matching(cache_dir() / folder, pattern):
             with suppress(OSError):  # renamed or removed meanwhile
                 size = sum(file.stat().st_size for file in (path.iterdir() if path.is_dir() else [path]))
-                found.append(Entry(kind, path.stem, size, path.stat().st_mtime, path, key))
+                found.append(Entry(kind, path.stem, size, path.stat().st_mtime, path, key, *_owner(path)))
     return sorted(found, key=lambda entry: entry.modified, reverse=True)
 
 
@@ -136,14 +143,24 @@ def clear() -> tuple[int, int]:
     return len(removed), sum(removed)
 
 
-def _header(text: str) -> str:
-    """The first line of a data file. Its digest exposes damage that leaves the JSON valid."""
-    return json.dumps({"format": FORMAT, "digest": digest_of(text)})
+def _owner(path: Path) -> tuple[str, str]:
+    """The problem and the method of an entry, each as one printable line."""
+    problem, method = "", path.name.partition("-")[0] if path.is_dir() else ""
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        if path.is_dir():
+            problem = (path / PROBLEM_FILE).read_text(encoding="utf-8")
+        else:
+            with path.open(encoding="ascii") as file:
+                header = json.loads(file.readline())
+            problem, method = str(header["problem"]), str(header["method"])
+    problem, method = ("".join(c if c.isprintable() else " " for c in text) for text in (problem, method))
+    return problem, method
 
 
 def _read_json(path: Path) -> Any:
+    """The digest in the first line exposes damage that leaves the JSON valid."""
     header, _, text = path.read_text(encoding="ascii").partition("\n")
-    if header != _header(text):
+    if not header.startswith(json.dumps({"format": FORMAT, "digest": digest_of(text)})[:-1]):
         raise ValueError(f"{path} is damaged")
     return json.loads(text)
 

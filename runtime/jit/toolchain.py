@@ -22,7 +22,7 @@ _REQUIRED_FLAGS = (
     "-DNDEBUG",
     "-fno-fast-math",  # NaN and infinity must stay visible, whatever flags CC brings
     "-fno-strict-aliasing",  # arrays of doubles are read as vectors
-    *(("-bundle", "-undefined", "dynamic_lookup") if sys.platform == "darwin" else ("-shared",)),
+    "-shared",  # on macOS too: Zig has no -bundle
 )
 _OPTIONAL_FLAGS = ("-fno-math-errno", "-ffp-contract=fast", "-fvisibility=hidden", "-Wno-psabi")
 # Cython's introspectable functions and pickling support are much C that nothing here uses.
@@ -52,11 +52,16 @@ class Toolchain:
             raise BuildError("Cython is not installed. Install it: pip install cython")
         includes = _python_includes()
         c_file, binary = f"{module_name}.c", f"{module_name}.so"
-        cython = [sys.executable, "-P", "-m", "cython", *_CYTHON_OPTIONS, "--module-name", module_name]
+        cython = [sys.executable, "-P", "-m", "cython", *_cython_options(), "--module-name", module_name]
         run_tool([*cython, pyx.name, "-o", c_file], pyx.parent)
         run_tool([*self.command, *self.flags, *includes, c_file, "-o", binary, "-lm"], pyx.parent)
         (pyx.parent / c_file).unlink()
         return pyx.parent / binary
+
+
+def required_flags(platform: str = sys.platform) -> list[str]:
+    """Python's own symbols are found when a module is loaded, which macOS's linker must be told."""
+    return [*_REQUIRED_FLAGS, *(("-undefined", "dynamic_lookup") if platform == "darwin" else ())]
 
 
 def find(cpu: str) -> Toolchain:
@@ -66,7 +71,7 @@ def find(cpu: str) -> Toolchain:
         raise BuildError(f"kactree needs a C compiler, and found none. {_HOW_TO_GET_A_COMPILER}")
     identities = [_identity(command) for command in commands]
     optional = [*_OPTIONAL_FLAGS, *(_native_flags() if cpu != machine.ANY_CPU else ())]
-    key = json.dumps(["toolchain", identities, _REQUIRED_FLAGS, optional, cpu])
+    key = json.dumps(["toolchain", identities, required_flags(), optional, cpu])
     index, flags = cache.cached_json(key, lambda: _probe(commands, optional))
     return Toolchain(commands[index], flags, identities[index])
 
@@ -117,13 +122,13 @@ def _probe(commands: list[list[str]], optional: list[str]) -> tuple[int, list[st
         (folder / "probe.c").write_text(_PROBE)
         for index, command in enumerate(commands):
             try:
-                run_tool([*command, *_REQUIRED_FLAGS, "probe.c", "-o", "probe.so", "-lm"], folder)
+                run_tool([*command, *required_flags(), "probe.c", "-o", "probe.so", "-lm"], folder)
             except BuildError as error:
                 failures.append(str(error))
                 continue
             if not _accepts(command, optional, folder):
                 optional = [flag for flag in optional if _accepts(command, [flag], folder)]
-            return index, [*_REQUIRED_FLAGS, *optional]
+            return index, [*required_flags(), *optional]
     raise BuildError("\n".join(["kactree found no C compiler that works:", *failures, _HOW_TO_GET_A_COMPILER]))
 
 
@@ -133,6 +138,14 @@ def _accepts(command: list[str], flags: list[str], folder: Path) -> bool:
     except BuildError:
         return False
     return True
+
+
+def _cython_options() -> list[str]:
+    """Free-threaded Python turns the GIL back on for a module that does not say that it can do without."""
+    import sysconfig
+
+    free_threaded = sysconfig.get_config_var("Py_GIL_DISABLED")
+    return [*_CYTHON_OPTIONS, *(("-X", "freethreading_compatible=True") if free_threaded else ())]
 
 
 def _python_includes() -> list[str]:

@@ -1,10 +1,13 @@
 """Batches on an executor: what is sent, and what a worker does with it."""
 
+import pickle
 import threading
 import time
 from collections import OrderedDict
 from concurrent.futures import Executor, Future
 from dataclasses import replace
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 from kactree.runtime.ir.source import Source
@@ -12,6 +15,8 @@ from kactree.runtime.jit import build
 from kactree.runtime.kernel.batch import Batch, Sums, run_batch
 from kactree.runtime.kernel.setting import REPLICATES, Setting
 from kactree.runtime.support.clock import OutOfTime
+from kactree.runtime.support.digest import digest_of_bytes
+from kactree.runtime.support.version import VERSION
 
 SETTINGS_KEPT = 8  # by a worker, so that it runs each pilot once
 # A running task cannot be cancelled, so each has a time limit, and is sent again with a longer one if it needs that.
@@ -26,7 +31,14 @@ _settings: OrderedDict[str, Setting] = OrderedDict()
 _settings_lock = threading.Lock()
 
 
-class Errand:
+@cache
+def release() -> str:
+    """The version, and a digest of the code that a worker runs: installs from git may differ under one version."""
+    code = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+    return f"{VERSION} ({digest_of_bytes(code)[:8]})"
+
+
+class RemoteBatch:
     """One batch on an executor. The module's source goes with it only after a worker has asked for that."""
 
     def __init__(self, executor: Executor, batch: Batch) -> None:
@@ -39,7 +51,9 @@ class Errand:
         if not with_source:
             batch = batch._replace(setting=replace(batch.setting, source=Source(source.name, {})))
         self._built_by = time.monotonic() + LONGEST_BUILD * with_source
-        self.future: Future = self.executor.submit(run_remotely, batch, source.digest, self._seconds)
+        self.future: Future = self.executor.submit(
+            run_remotely, release(), pickle.dumps(batch), source.digest, self._seconds
+        )
 
     @property
     def building(self) -> bool:
@@ -58,7 +72,14 @@ class Errand:
         return False
 
 
-def run_remotely(batch: Batch, digest: str, seconds: float) -> Sums | str:
+Errand = RemoteBatch
+
+
+def run_remotely(caller: str, pickled: bytes, digest: str, seconds: float) -> Sums | str:
+    """Its name and arguments are fixed for all releases, so that any worker gets as far as comparing them."""
+    if caller != release():
+        raise RuntimeError(f"a worker has kactree {release()}, and the caller {caller}: install the same on all")
+    batch: Batch = pickle.loads(pickled)
     if digest not in _modules:
         if not batch.setting.source.files:
             return UNBUILT

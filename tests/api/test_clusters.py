@@ -52,7 +52,7 @@ def test_the_source_travels_once_and_only_sums_come_back(expected):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         watched = Watched(pool)
         assert solved(watched) == expected
-    assert sum(bool(arguments[0].setting.source.files) for arguments, _ in watched.tasks) == 1
+    assert sum(bool(pickle.loads(arguments[1]).setting.source.files) for arguments, _ in watched.tasks) == 1
     assert max(len(pickle.dumps(future.result())) for _, future in watched.tasks) < 100_000
 
 
@@ -71,6 +71,15 @@ def test_a_killed_process_breaks_its_pool_and_not_the_answer(expected):
         watched = Watched(pool, 6, lambda: os.kill(worker, signal.SIGKILL))
         with pytest.warns(UserWarning, match="executor failed"):
             assert bits(solver_of().solve(**OPTIONS, executor=watched)) == expected
+
+
+def test_a_worker_with_another_release_does_no_work(expected):
+    another = ("from kactree.runtime.kernel import remote; remote.VERSION = '99.0'", {})
+    with (
+        ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), exec, another) as pool,
+        pytest.warns(UserWarning, match=r"a worker has kactree 99\.0 .* and the caller \d"),
+    ):
+        assert bits(solver_of().solve(**OPTIONS, executor=pool)) == expected
 
 
 def test_an_executor_that_is_shut_down(expected):

@@ -4,7 +4,10 @@ import importlib.util
 import json
 import pickle
 import shutil
+import subprocess
+import sys
 import warnings
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -56,6 +59,32 @@ print(bits(front.solve(0, tol=1e-5, seed=1)), bits(front.solve(0, method="paper"
     assert found == f"{first} {second} {solver.mechanism}".strip()
 
 
+def test_setuptools_makes_a_wheel_of_it_that_solves_with_no_compiler(package, tmp_path):
+    (package / "notes.txt").write_text("mine")
+    backend = "from setuptools.build_meta import build_wheel; build_wheel('dist')"
+    subprocess.run([sys.executable, "-c", backend], cwd=package, check=True, capture_output=True)
+    [wheel] = (package / "dist").glob("front-*-cp3*.whl")
+    zipfile.ZipFile(wheel).extractall(site := tmp_path / "site")
+    shutil.rmtree(package)
+    code = "import sys; sys.path.insert(0, sys.argv[1]); import front; print(front.solve(0, seed=1).value)"
+    found = output_of(code, site, KACTREE_CACHE=tmp_path / "cache", CC="/no/compiler", PATH="")
+    assert float(found) == pytest.approx(front(0), abs=2e-3)
+    assert not (site / "front" / "notes.txt").exists()
+    assert "Frances Y. Kuo" in "".join(path.read_text() for path in site.rglob("*.h"))
+
+
+def test_a_project_file_of_the_user_s_is_kept(package):
+    (package / "pyproject.toml").write_text("mine")
+    for _ in range(2):
+        kactree.compile(FRONT, out=package.parent)
+        assert (package / "pyproject.toml").read_text() == "mine"
+
+
+def test_a_name_that_would_hide_a_standard_module_gets_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="'random' has the name of a module"):
+        kactree.compile(FRONT.replace(name="random"), out=tmp_path)
+
+
 def test_what_it_lacks_goes_into_the_cache(package, tmp_path, monkeypatch):
     before = contents(package)
     monkeypatch.setenv("KACTREE_CACHE", str(tmp_path / "cache"))
@@ -68,7 +97,7 @@ def test_another_machine_builds_from_its_files(package, fact, monkeypatch):
     class Built(Exception):
         pass
 
-    def fetch_or_build(source):
+    def fetch_or_build(source, problem):
         raise Built(source.files["series.pyx"])
 
     monkeypatch.setattr(machine, fact, lambda: "another")

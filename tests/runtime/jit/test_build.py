@@ -224,14 +224,27 @@ def test_a_read_only_cache_still_serves_what_it_holds(builds, own_cache, monkeyp
     assert build.fetch_or_build(tiny()) == built
 
 
-def test_a_build_works_where_locks_do_not(builds, own_cache, monkeypatch):
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
+def test_a_build_works_where_locks_do_not(builds, own_cache, monkeypatch, code):
+    asked = []
+
     def no_flock(*_):
-        raise OSError(errno.ENOSYS, "Function not implemented")
+        asked.append(1)
+        if len(asked) > 20:
+            pytest.fail("it waits for a lock that will never come")
+        raise OSError(code, os.strerror(code))
 
     monkeypatch.setattr("fcntl.flock", no_flock)
     with cache.locked(own_cache, "any") as held:
         assert not held
     assert build.load(tiny()).number() == 1
+
+
+def test_the_cache_knows_whose_each_entry_is(builds, own_cache):
+    build.load(tiny(), problem="wavé\x1b")
+    cache.cached_json("key", lambda: 1, problem="burgers", method="series")
+    owners = {(entry.kind, entry.problem, entry.method) for entry in cache.entries()}
+    assert owners == {("module", "wavé ", "tiny"), ("data", "burgers", "series"), ("data", "", "")}
 
 
 def test_an_exported_binary_needs_no_compiler_and_no_cache(tmp_path):
