@@ -10,6 +10,7 @@ from kactree._problem import Problem
 from kactree._solver import Solver
 from kactree._supplier import Stored, Supplier
 from kactree.runtime.jit.package import MANIFEST, read_sources, write_package
+from kactree.runtime.kernel import library
 from kactree.runtime.support.digest import digest_of
 from kactree.runtime.support.errors import ProblemError
 from kactree.runtime.support.version import VERSION
@@ -79,7 +80,7 @@ def write(solver: Solver, out: Path) -> None:
     for question, answer in supplier.answers.items():
         stage, *arguments = json.loads(question)
         if stage == "module" and "answer" in answer:  # its files stand beside the tables, where they can be read
-            sources.append(supplier.module(*arguments).source)
+            sources += library.sources(supplier.module(*arguments).source)
             answers[question] = {"answer": answer["answer"] | {"files": None}}
     tables = {"format": FORMAT, "key": supplier.key, "digest": digest_of(answers), "answers": answers}
     files = {

@@ -37,6 +37,20 @@ def space_derivative(formula: Formula, axis: Axis) -> Formula:
     return _Derivation(leaf, axis)(formula)
 
 
+def derivative_by(formula: Formula, by: Formula) -> Formula:
+    """By T, or by a parameter whose indices are positions. Unknowns, t and x are held fixed; there is no `diff`."""
+
+    def leaf(node: Formula) -> Formula:
+        if (node.op, node.name) != (by.op, by.name):
+            return ZERO
+        pairs = [pair for pair in zip(node.indices, by.indices, strict=True) if pair[0] != pair[1]]
+        if any(isinstance(index, int) for index, _ in pairs):
+            return ZERO
+        return mul(*(Formula("delta", indices=pair) for pair in pairs))
+
+    return _Derivation(leaf)(formula)
+
+
 def _times(*factors: Formula) -> Formula:
     return ZERO if ZERO in factors else mul(*factors)
 

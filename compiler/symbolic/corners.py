@@ -18,7 +18,9 @@ def hides_corner(node: Expr) -> bool:
     if isinstance(node, sympy.exp):
         factors = (factor for term in Add.make_args(node.args[0]) for factor in Mul.make_args(term))
         return any(isinstance(factor, sympy.log) and _touches_zero(factor.args[0]) for factor in factors)
-    if isinstance(node, sympy.atan | sympy.tanh | sympy.erf):
+    if _has_op(node, "arcsin", "arccos", "arccosh"):  # their slopes are roots, and they turn back where those do
+        return _touches_zero(1 - node.args[0]) or _touches_zero(1 + node.args[0])
+    if isinstance(node, sympy.atan | sympy.tanh | sympy.erf) or _has_op(node, "sigmoid", "normcdf"):
         return any(map(_changes_sign_at_pole, ingredients(node.args[0])))
     return False
 
@@ -27,7 +29,7 @@ def _moving(expr: Expr, kinds: tuple[str, ...] = ("unknown", "x", "t")) -> set[E
     return {symbol for symbol in expr.free_symbols if getattr(symbol, "kind", None) in kinds}
 
 
-def _reduces(expr: Expr, *ops: str) -> bool:
+def _has_op(expr: Expr, *ops: str) -> bool:
     return getattr(expr, "op", None) in ops
 
 
@@ -39,9 +41,11 @@ def _is_positive(expr: Expr, strictly: bool = True) -> bool:
         return all(_is_positive(arg, strictly) for arg in expr.args)
     if expr.is_Pow:
         return _is_positive(expr.base, strictly) or (not strictly and bool(expr.exp.is_even))
-    if _reduces(expr, "sum", "prod"):
+    if _has_op(expr, "sum", "prod"):
         return _is_positive(expr.args[0], strictly)
-    return isinstance(expr, sympy.exp | sympy.cosh) or bool(expr.is_number and expr.is_positive)
+    if isinstance(expr, sympy.exp | sympy.cosh) or _has_op(expr, "sigmoid", "softplus", "normcdf"):
+        return True
+    return bool(expr.is_number and expr.is_positive)
 
 
 def _changes_sign_at_pole(expr: Expr) -> bool:
@@ -62,7 +66,7 @@ def _touches_zero(base: Expr) -> bool:
     for factor in Mul.make_args(sympy.factor_terms(base)):
         if not _moving(factor) or _is_positive(factor):
             continue
-        if _is_square(factor) or _is_cone(factor) or (_reduces(factor, "prod") and _touches_zero(factor.args[0])):
+        if _is_square(factor) or _is_cone(factor) or (_has_op(factor, "prod") and _touches_zero(factor.args[0])):
             return True
         if factor.is_Add and (_vanishes_at_extreme(factor) or _has_square_factor(factor)):
             return True
@@ -81,14 +85,14 @@ def _is_cone(expr: Expr) -> bool:
 
 def _is_quadratic(expr: Expr) -> bool:
     """Whether every term has a square or two moving factors, and they are not the two of a lone product."""
-    if _reduces(expr, "sum"):
+    if _has_op(expr, "sum"):
         return _has_two_factors(expr.args[0])
     return bool(expr.is_Add) and all(map(_has_two_factors, expr.args))
 
 
 def _has_two_factors(term: Expr) -> bool:
     factors = [factor for factor in Mul.make_args(term) if _moving(factor)]
-    plain = [factor for factor in factors if factor.is_Symbol or _reduces(factor, "sum")]
+    plain = [factor for factor in factors if factor.is_Symbol or _has_op(factor, "sum")]
     return len(plain) > 1 or any(_is_square(factor) or _is_quadratic(factor) for factor in factors)
 
 

@@ -17,6 +17,7 @@ from kactree.runtime.ir.bounds import Interval, hull, only_where
 from kactree.runtime.ir.formula import Formula
 
 POWERS = {"previous": 1, "linear": 2, "cubic": 4}
+MOST_ARGUMENTS = 4  # a cubic table of this rank has 256 coefficients in each cell
 TABLE_OPS = ("table", "table_slope")
 
 
@@ -26,6 +27,8 @@ def pack(points: Sequence[Any], values: Any, method: str = "linear") -> np.ndarr
     coefficients = np.asarray(values, dtype=float)
     if coefficients.shape != tuple(map(len, axes)) or not all(np.all(np.diff(axis) > 0) for axis in axes):
         raise ValueError("a table needs strictly increasing points, and one value for each combination of them")
+    if len(axes) > MOST_ARGUMENTS:
+        raise ValueError(f"a table takes at most {MOST_ARGUMENTS} arguments")
     for k, axis in enumerate(axes):
         coefficients = np.moveaxis(_pieces(axis, np.moveaxis(coefficients, k, 0), POWERS[method]), 0, k)
     return np.concatenate([[len(axes), POWERS[method]], [len(axis) for axis in axes], *axes, coefficients.ravel()])

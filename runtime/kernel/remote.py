@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from kactree.runtime.ir.source import Source
-from kactree.runtime.jit import build
+from kactree.runtime.kernel import library
 from kactree.runtime.kernel.batch import Batch, Sums, run_batch
 from kactree.runtime.kernel.setting import REPLICATES, Setting
 from kactree.runtime.support.clock import OutOfTime
@@ -83,7 +83,7 @@ def run_remotely(caller: str, pickled: bytes, digest: str, seconds: float) -> Su
     if digest not in _modules:
         if not batch.setting.source.files:
             return UNBUILT
-        _modules[digest] = build.load(batch.setting.source)
+        _modules[digest] = library.load(batch.setting.source)
     with _settings_lock:
         setting = _settings.pop(batch.setting.token, None) or replace(batch.setting).open(_modules[digest])
         _settings[setting.token] = setting

@@ -5,8 +5,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from kactree.compiler.formula.differentiate import derivative_by
 from kactree.compiler.formula.functions import OF_ONE_NUMBER, OF_SEVERAL_NUMBERS, built_in
-from kactree.compiler.symbolic.algebra import TIME, partial
+from kactree.compiler.frontend.reading import read_statement
+from kactree.compiler.symbolic.algebra import TIME, kinks, partial
 from kactree.compiler.symbolic.conversion import to_formula, to_sympy
 from kactree.runtime.ir.evaluate import evaluate
 from kactree.runtime.ir.formula import Formula
@@ -78,3 +80,27 @@ def test_functions_of_several_numbers_match_numpy():
         formula = define(*(Formula("x", indices=(k,)) for k in range(count)))
         values = evaluate(formula, parameters={}, dim=3, horizon=1, x=points.T)
         np.testing.assert_allclose(values, getattr(np, name)(*points[:count]), atol=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("text", "rough"),
+    [
+        *((text, True) for text in ["asin(sin(x))", "acos(cos(2*x))", "acosh(1 + x^2)", "acos(1 - x^2)"]),
+        *((text, True) for text in ["acosh(cosh(x))", "sigmoid(1/x)", "normcdf(1/x)", "floor(x)"]),
+        *((text, False) for text in ["asin(sin(x)/2)", "acosh(2 + x^2)", "asin(tanh(x))", "sqrt(softplus(x))"]),
+    ],
+)
+def test_corners_written_with_smooth_functions_are_seen(text, rough):
+    assert bool(kinks(to_sympy(read_statement(equation="u_t", initial=text, T=1).data[0]))) is rough
+
+
+@pytest.mark.parametrize(
+    ("by", "expected"),
+    [(Formula("T"), 14), (Formula("parameter", (), "a", (1,)), 13), (Formula("parameter", (), "a", (2,)), 12)],
+)
+def test_derivatives_by_the_horizon_and_by_an_entry_of_a_parameter(by, expected):
+    parameters = {"a": np.array([1.0, 2.0, 3.0])}
+    statement = read_statement(
+        equation="u_t", initial="1", exact="T*sum(a[i]^2) + 5*a[1]", T=2, dim=3, parameters=parameters
+    )
+    assert evaluate(derivative_by(statement.exact["u"], by), parameters=parameters, dim=3, horizon=2) == expected

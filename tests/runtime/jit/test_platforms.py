@@ -33,4 +33,5 @@ def test_on_free_threaded_python_a_module_says_that_it_needs_no_gil(tmp_path, mo
     for name, text in tiny().files.items():
         (tmp_path / name).write_text(text, encoding="utf-8")
     keeps_the_c = toolchain.Toolchain(["sh", "-c", "cp module.c module.so"], [], [])
-    assert "Py_MOD_GIL_NOT_USED" in keeps_the_c.compile(tmp_path / "tiny.pyx", "module").read_text()
+    text = keeps_the_c.compile(tmp_path / "tiny.pyx", "module").read_text()
+    assert text.count("Py_MOD_GIL_NOT_USED") > text.count("Py_MOD_GIL_USED")  # each also stands in an override
