@@ -119,6 +119,8 @@ def places(statement: Statement, x: Any, t: Any) -> tuple[np.ndarray, np.ndarray
             f"one point of shape ({dim},), or many of shape (n, {dim})."
         )
     points = np.full((1, dim), points) if points.ndim == 0 else points.reshape(-1, dim)
+    if statement.stationary and t is not None:
+        raise ProblemError("the problem is stationary, so it takes no `t`.")
     times = _array("t", (statement.horizon if statement.forward else 0.0) if t is None else t)
     if times.ndim > 1 or (times.ndim == 1 and len(points) > 1 and len(times) not in (1, len(points))):
         raise ProblemError(

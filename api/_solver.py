@@ -16,8 +16,10 @@ from kactree._problem import Problem
 from kactree._results.result import Result
 from kactree._supplier import Stored, Supplier
 from kactree._tables import instance_of, mechanism_from
+from kactree.compiler.frontend.domain import check_inside
 from kactree.compiler.frontend.exact import exact_faults
-from kactree.compiler.frontend.reading import check_parameters, parse_quantity
+from kactree.compiler.frontend.quantities import parse_guide, parse_quantity
+from kactree.compiler.frontend.reading import check_parameters
 from kactree.compiler.frontend.statement import Quantity, Statement
 from kactree.runtime.driver.drive import drive
 from kactree.runtime.estimation.estimate import UNRELIABLE, Call, TablesUsed
@@ -73,6 +75,7 @@ class Solver:
         seed: int | None = None,
         parameters: Mapping[str, Any] | None = None,
         method: str = "auto",
+        guide: Any = None,
         rate: float = 1.0,
         threads: int | None = None,
         executor: Any = None,
@@ -88,10 +91,14 @@ class Solver:
         problem, statement, instance = self._problem, self._statement, self._instance
         if parameters is not None and not (isinstance(parameters, Mapping) and not parameters):
             statement = check_parameters(statement, parameters)
-            problem = problem.replace(T=statement.horizon, parameters=dict(statement.parameters) or None)
+            problem = problem.replace(
+                T=problem.T and statement.horizon, parameters=statement.declared_parameters or None
+            )
             instance = instance_of(statement, self._supplier, self._depth)
         times, points, single = _options.places(statement, x, t)
+        check_inside(statement, times, points)
         quantities, method = self._parse(quantity), _options.method(method)
+        guides = None if guide is None else parse_guide(statement, guide)
         absolute, relative = _options.tolerances(tol, rtol)
         settings = (_options.seed(seed), relative, _options.samples(samples), _options.number("rate", rate))
 
@@ -101,7 +108,7 @@ class Solver:
                 return instance_of(statement, self._plain_supplier, self._depth)
 
         with Workers(clock, _options.threads(threads), _options.executor(executor)) as workers:
-            call = Call(instance, clock, workers, *settings)
+            call = Call(instance, clock, workers, *settings, guide=guides)
             answers = [Answer(statement, each, times, points, absolute, call, plain) for each in quantities.values()]
             found, interrupted = drive([job for answer in answers for job in answer.jobs], method)
         results = {}

@@ -100,6 +100,7 @@ def _add_solve(parser: argparse.ArgumentParser) -> None:
         metavar="M",
         help="auto (the default), series, exact, bounded, picard, or paper for the published estimator",
     )
+    how.add_argument("--guide", metavar="FORMULA", help="your own approximation, which is corrected and never trusted")
     how.add_argument("--rate", type=_finite, metavar="R", help="the lifetimes' rate for --method paper (default: 1)")
     how.add_argument("--threads", type=_whole(1), metavar="N", help="default: the cores that the process may use")
     how.add_argument("--scheduler", metavar="ADDRESS", help="spread the work over this Dask cluster")

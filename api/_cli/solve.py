@@ -22,7 +22,7 @@ from kactree.runtime.support.errors import Interrupted, ProblemError
 from kactree.runtime.support.files import write_atomically
 from kactree.runtime.support.optional import require
 
-SOLVE_OPTIONS = ("tol", "rtol", "samples", "max_seconds", "seed", "threads", "method", "rate")
+SOLVE_OPTIONS = ("tol", "rtol", "samples", "max_seconds", "seed", "threads", "method", "guide", "rate")
 STANDARD_OUTPUT = Path("-")
 PICTURE_FORMATS = ("png", "svg", "pdf", "eps", "jpg", "jpeg")  # those that matplotlib writes with no other program
 PANEL_INCHES = (6.4, 4.0)

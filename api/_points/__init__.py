@@ -1,1 +1,1 @@
-"""Tables of points as people save them: `reading` splits a file into `cells`, and reads their `numbers`."""
+"""Where to solve: `reading` takes points from a file, as people save it."""

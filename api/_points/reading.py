@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kactree._points.cells import UNKNOWN_LETTER, Line, split_table
-from kactree._points.numbers import decimal_mark, readings
 from kactree._results.rows import vector_names
-from kactree.compiler.formula.limits import MAX_FILE_BYTES
+from kactree.compiler.text.cell_numbers import readings, sheet_numbers
+from kactree.compiler.text.cells import UNKNOWN_LETTER, Line, read_bytes, split_table
 from kactree.compiler.text.typography import spelling
 from kactree.runtime.support.errors import ProblemError
 
@@ -45,8 +44,7 @@ class Points(NamedTuple):
 
 def read_points(path: Path, space: Space) -> Points:
     try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_FILE_BYTES + 1)
+        raw = read_bytes(path)
     except OSError as error:
         raise ProblemError(f"cannot read the points in {path}: {error.strerror}") from None
     try:
@@ -58,8 +56,6 @@ def read_points(path: Path, space: Space) -> Points:
 
 
 def parse_points(raw: bytes, space: Space) -> Points:
-    if len(raw) > MAX_FILE_BYTES:
-        raise ProblemError(f"the file is too large; the limit is {MAX_FILE_BYTES:,} bytes")
     delimiter, lines = split_table(raw)
     start = next((index for index, line in enumerate(lines) if _holds_numbers(line)), len(lines))
     preamble, body = lines[:start], [line for line in lines[start:] if not line.is_comment]
@@ -182,20 +178,7 @@ def _numbers(body: list[Line], columns: list[int], delimiter: str) -> np.ndarray
     cells = [
         (line.number, line.cells[column] if column < len(line.cells) else "") for line in body for column in columns
     ]
-    all_readings = [readings(cell) for _, cell in cells]
-    mark = decimal_mark(all_readings, delimiter)
-    numbers = []
-    for (line, cell), found in zip(cells, all_readings, strict=True):
-        if not found:
-            raise ProblemError(f"line {line}: {f'{cell!r} is not a finite number' if cell else 'a number is missing'}")
-        meanings = sorted(set(found.values()), key=abs)
-        if len(meanings) > 1 and (mark is None or mark not in cell):
-            raise ProblemError(
-                f"line {line}: {cell!r} could mean {meanings[0]:g} or {meanings[1]:g}; "
-                f"write {cell}0 for the first, or {meanings[1]:g} for the second"
-            )
-        numbers.append(found[mark] if mark in found else meanings[0])
-    return np.array(numbers).reshape(len(body), len(columns))
+    return sheet_numbers(cells, delimiter).reshape(len(body), len(columns))
 
 
 def _listed(names: list[str]) -> str:

@@ -46,18 +46,33 @@ OF_SEVERAL_NUMBERS: dict[str, tuple[int, Callable[..., Formula]]] = {  # how man
     "arctan2": (2, _arctan2),
     "clip": (3, lambda z, low, high: apply("min", apply("max", z, low), high)),
 }
-VECTOR_CALCULUS = ("laplacian", "grad", "div", "dot", "norm")
-BUILT_IN = (*OF_ONE_NUMBER, *VECTOR_CALCULUS, "pow", "where", "diff", "delta", "sum", "prod", "max", "min")
+VECTOR_CALCULUS = ("laplacian", "grad", "div", "dot", "norm", "hessian", "trace", "det", "dirac")
+BUILT_IN = (
+    *OF_ONE_NUMBER, *OF_SEVERAL_NUMBERS, *VECTOR_CALCULUS, "pow", "where", "diff", "delta", "sum", "mean", "prod",
+    "max", "min",
+)  # fmt: skip
 CONSTANTS = ("pi", "t", "T", "d")
 
 _OTHER_SPELLINGS = {
     "maximum": "max", "minimum": "min", "product": "prod", "laplace": "laplacian", "gradient": "grad",
     "divergence": "div", "derivative": "diff", "atan2": "arctan2", "ceiling": "ceil", "clamp": "clip",
+    "δ": "delta", "diracdelta": "dirac", "hess": "hessian", "tr": "trace",
 }  # fmt: skip
 _OTHER_SPELLINGS |= {spelling: op for op, function in FUNCTIONS.items() for spelling in function.spellings}
+# With a parameter k, k(u - 1) is a product, unless k is one of these. The list is closed: a function that is added to
+# it would change what a stored problem means.
+_NEVER_FACTORS = frozenset(
+    """exp log sin cos tan sinh cosh tanh arctan erf abs sign heaviside sqrt sec csc cot sech csch coth erfc log2 log10
+    laplacian grad div dot norm pow where diff delta sum prod max min ln atan sgn fabs maximum minimum product laplace
+    gradient divergence derivative""".split()  # noqa: SIM905
+)
 
 
 def built_in(name: str) -> str | None:
     """The function that `name` spells, in any case."""
     name = _OTHER_SPELLINGS.get(name.lower(), name.lower())
     return name if name in BUILT_IN else None
+
+
+def is_never_a_factor(name: str) -> bool:
+    return name.lower() in _NEVER_FACTORS

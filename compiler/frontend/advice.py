@@ -20,6 +20,8 @@ def about_unknown_name(name: str, scope: Scope) -> str:
     if built_in(name) not in (None, "delta"):
         return f"'{name}' is a function: write {name}(...)."
     if spelling(stem) in scope.unknowns:
+        if name == f"{stem}_n":
+            return f"{opening} The normal derivative stands only in `boundary`."
         if scope.variables is None:
             return f"{opening} With `dim`, derivatives are written {stem}_x[i], {stem}_xx[i] or {stem}_xx[i,j]."
         return f"{opening} The coordinates are {', '.join(scope.variables)}; list others in `variables`."
@@ -30,6 +32,7 @@ def about_unknown_name(name: str, scope: Scope) -> str:
     if factors := _as_product(name, scope):
         return f"{opening} For a product, write {'*'.join(factors)}. Otherwise declare it under `parameters`."
     known = (*CONSTANTS, *scope.shapes, *(scope.variables or ("x",)), *scope.unknowns.values())
+    known += (*scope.definitions.values(),)
     return f"{opening}{nearest(name, known)}{declare}"
 
 

@@ -9,16 +9,19 @@ from kactree.compiler.text.syntax import Node, Text
 from kactree.compiler.text.typography import spelling
 
 USUAL_COORDINATES = ("x", "y", "z")
+_DIFFERENTIATING = ("diff", "grad", "div", "laplacian", "hessian")
 
 
-def find_unknowns(equations: Iterable[tuple[Text, Node]], scope: Scope) -> tuple[str, ...]:
-    """The undeclared names that are differentiated in time, in order of appearance."""
+def find_unknowns(equations: Iterable[tuple[Text, Node]], scope: Scope, stationary: bool = False) -> tuple[str, ...]:
+    """The undeclared names that are differentiated in time, or with `stationary` in space, in order of appearance."""
     found: dict[str, str] = {}
     for text, tree in equations:
         for node in tree.walk():
             with pointing_at(text, node):
-                for name in _differentiated_in_time(node, scope):
-                    if spelling(name) not in scope.parameters and name != "t":
+                for name in (
+                    _differentiated_in_space(node, scope) if stationary else _differentiated_in_time(node, scope)
+                ):
+                    if spelling(name) not in (*scope.parameters, *scope.tables, "t"):
                         found.setdefault(spelling(name), name)
     return tuple(found.values())
 
@@ -32,14 +35,29 @@ def _differentiated_in_time(node: Node, scope: Scope) -> Iterator[str]:
     if (is_diff and any(arg.text == "t" for arg in node.args[1:])) or (
         node.kind == "along" and TIME in (scope.subscript(node.text) or ())
     ):
-        operand = node.args[0]
-        indices = {arg.text for part in operand.walk() if part.kind == "index" for arg in part.args[1:]}
-        known = {*scope.declared, *CONSTANTS, *indices, "e"}
-        for part in operand.walk():
-            if part.kind == "name" or (part.kind == "call" and not built_in(part.text)):
-                name = (scope.split(part.text) or (part.text,))[0]
-                if part is operand or not {spelling(name), spelling(part.text)} & known:
-                    yield name
+        yield from _undeclared_in(node.args[0], scope)
+
+
+def _differentiated_in_space(node: Node, scope: Scope) -> Iterator[str]:
+    if (
+        node.kind in ("name", "call")
+        and spelling(node.text) not in scope.declared
+        and (parts := scope.split(node.text))
+    ):
+        yield parts[0]
+    if node.kind == "along" or (node.kind in ("call", "operator") and built_in(node.text) in _DIFFERENTIATING):
+        yield from (name for name in _undeclared_in(node.args[0], scope) if spelling(name) not in scope.coordinates)
+
+
+def _undeclared_in(operand: Node, scope: Scope) -> Iterator[str]:
+    """An operand that is one name counts whatever else it could mean, as does T in diff(T, t)."""
+    indices = {arg.text for part in operand.walk() if part.kind == "index" for arg in part.args[1:]}
+    known = {*scope.declared, *CONSTANTS, *indices, "e"}
+    for part in operand.walk():
+        if part.kind == "name" or (part.kind == "call" and not built_in(part.text)):
+            name = (scope.split(part.text) or (part.text,))[0]
+            if part is operand or not {spelling(name), spelling(part.text)} & known:
+                yield name
 
 
 def find_coordinates(expressions: Iterable[tuple[Text, Node]], scope: Scope) -> tuple[str, ...]:

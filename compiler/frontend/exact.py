@@ -9,9 +9,10 @@ from itertools import count
 import numpy as np
 
 from kactree.compiler.formula.arithmetic import Refusal, add, mul, negative, number
-from kactree.compiler.formula.differentiate import space_derivative, time_derivative
+from kactree.compiler.formula.differentiate import derivative_by, space_derivative, time_derivative
 from kactree.compiler.formula.growth import check_size
 from kactree.compiler.formula.indexing import substitute
+from kactree.compiler.frontend.domain import inside, point_text
 from kactree.compiler.frontend.statement import Quantity, Statement
 from kactree.runtime.ir.evaluate import evaluate
 from kactree.runtime.ir.formula import REDUCTIONS, Axis, Formula
@@ -26,7 +27,6 @@ SMALLEST_RESIDUAL = 1e-100  # below this, squares of the terms may have underflo
 JUST_INSIDE = 1e-13  # of the horizon: a time at which a formula that is singular at the data's time shows its limit
 BATCH_VALUES = 1_000_000  # in one array: 8 MB
 MOST_VALUES = 5_000_000  # in one array for one point; a costlier formula is not evaluated
-SHOWN_COORDINATES = 4  # of a point in a message
 
 _COMPONENT = "#"  # the free index of a gradient
 
@@ -39,7 +39,11 @@ def exact_values(statement: Statement, quantity: Quantity, t: np.ndarray, x: np.
     t, x = np.asarray(t, dtype=float), np.asarray(x, dtype=float)
 
     def derivative(axes: tuple[Axis, ...]) -> Formula:
-        return _carried_out(Formula("unknown", name=quantity.unknown, indices=(*quantity.axes, *axes)), statement)
+        found = _carried_out(Formula("unknown", name=quantity.unknown, indices=(*quantity.axes, *axes)), statement)
+        for by in quantity.by:
+            found = time_derivative(found) if by.op == "t" else derivative_by(found, by)
+            check_size(found)
+        return found
 
     try:
         formula = derivative(free)
@@ -55,7 +59,9 @@ def exact_values(statement: Statement, quantity: Quantity, t: np.ndarray, x: np.
 
 
 def data_values(statement: Statement, quantity: Quantity, t: np.ndarray, x: np.ndarray) -> np.ndarray | None:
-    """The same, of the data: it is the solution at its own time."""
+    """The same, of the data: it is the solution at its own time. A derivative by t or T is not the data's."""
+    if any(by.op in ("t", "T") for by in quantity.by):
+        return None
     return exact_values(
         replace(statement, exact=dict(zip(statement.unknowns, statement.data, strict=True))), quantity, t, x
     )
@@ -66,7 +72,10 @@ def exact_faults(statement: Statement, t: np.ndarray, x: np.ndarray) -> list[str
     if not statement.exact or not len(x):
         return []
     times, points = _probes(statement, np.asarray(t, dtype=float), np.asarray(x, dtype=float))
-    faults = []
+    within = inside(statement, times, points)
+    if not within.any():
+        return []
+    times, points, faults = times[within], points[within], []
     for k, equation in enumerate(statement.equations, 1):
         if any(node.op in ("unknown", "rate") and node.name not in statement.exact for node in equation.walk()):
             continue
@@ -74,9 +83,11 @@ def exact_faults(statement: Statement, t: np.ndarray, x: np.ndarray) -> list[str
             at, residual, size = found
             faults.append(
                 f"`exact` does not solve {f'equation {k}' if len(statement.equations) > 1 else 'the equation'}: the "
-                f"residual is {residual:.3g}, with terms of size {size:.3g}, at t = {times[at]:.6g}, "
-                f"{_place(statement, points[at])}."
+                f"residual is {residual:.3g}, with terms of size {size:.3g}, at "
+                f"{'' if statement.stationary else f't = {times[at]:.6g}, '}{point_text(statement, points[at])}."
             )
+    if statement.stationary:
+        return faults
     edge = [0.0, JUST_INSIDE] if statement.forward else [1.0, 1.0 - JUST_INSIDE]
     data_times = [np.full(len(points), share * statement.horizon) for share in edge]
     for name, data in zip(statement.unknowns, statement.data, strict=True):
@@ -84,7 +95,7 @@ def exact_faults(statement: Statement, t: np.ndarray, x: np.ndarray) -> list[str
         if name in statement.exact and (found := _worst_residual(mismatch, statement, data_times, points)):
             faults.append(
                 f"`exact` does not match the {'initial' if statement.forward else 'terminal'} data of {name}: the "
-                f"residual is {found[1]:.3g} at t = {data_times[0][0]:.6g}, {_place(statement, points[found[0]])}."
+                f"residual is {found[1]:.3g} at t = {data_times[0][0]:.6g}, {point_text(statement, points[found[0]])}."
             )
     return faults
 
@@ -204,10 +215,3 @@ def _values(
         for start in range(0, max(len(x), 1), step)
     ]
     return np.concatenate(batches)
-
-
-def _place(statement: Statement, point: np.ndarray) -> str:
-    if statement.variables and len(point) <= SHOWN_COORDINATES:
-        return ", ".join(f"{name} = {value:.6g}" for name, value in zip(statement.variables, point, strict=True))
-    shown = [f"{value:.6g}" for value in point[:SHOWN_COORDINATES]] + ["..."] * (len(point) > SHOWN_COORDINATES)
-    return f"x = ({', '.join(shown)})"

@@ -1,6 +1,5 @@
 """Problem files: TOML, as people and their editors save it."""
 
-import codecs
 import json
 import re
 import tomllib
@@ -9,17 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from kactree.compiler.formula.limits import MAX_FILE_BYTES
-from kactree.compiler.frontend.keys import FORMAT
+from kactree.compiler.frontend.keys import format_of
+from kactree.compiler.text.encoding import decode
 from kactree.compiler.text.syntax import Text
 from kactree.compiler.text.tokens import EATEN_BACKSLASH
 from kactree.runtime.support.errors import ProblemError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _STRING_OR_COMMENT = re.compile(
     r'"""(?:[^\\]|\\.)*?"""' r"|'''.*?'''" r'|"(?:[^"\\\n]|\\.)*"' r"|'[^'\n]*'" r"|#[^\n]*", re.DOTALL
 )
@@ -54,18 +48,6 @@ def read_keys(path: Path) -> dict[str, Any]:
         raise _syntax_error(text, str(error)) from None
     except (RecursionError, ValueError):
         raise ProblemError("the file has lists that are nested too deeply, or a number that is too long.") from None
-
-
-def decode(raw: bytes) -> str:
-    """Bytes that are not UTF-8 come back as lone surrogates."""
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    if encoding is None and b"\0" in raw:  # UTF-16 with no mark: ASCII leaves every other byte empty
-        encoding = "utf-16-be" if raw[::2].count(0) > raw[1::2].count(0) else "utf-16-le"
-    try:
-        text = raw.decode(encoding) if encoding else raw.decode("utf-8", "surrogateescape")
-    except UnicodeDecodeError:
-        raise ProblemError("this is not a text file, or it is cut short. Save it as UTF-8.") from None
-    return re.sub(r"\r+\n|\r", "\n", text).rstrip("\x1a")
 
 
 def _tidy(text: str) -> str:
@@ -117,7 +99,7 @@ def _syntax_error(text: str, message: str) -> ProblemError:
 
 def write_keys(keys: Mapping[str, Any]) -> str:
     """A problem file that holds `keys`, which are plain data."""
-    lines = [f"format = {FORMAT}"]
+    lines = [f"format = {format_of(keys)}"]
     lines += [f"{key} = {_value(value)}" for key, value in keys.items() if key != "parameters"]
     if "parameters" in keys:
         lines += [

@@ -33,6 +33,8 @@ class References:
             if scope.variables is None:
                 return Tensor(Formula("x", indices=SLOTS[:1]), 1)
             return Tensor(Formula("x", indices=(scope.coordinates[key],)))
+        if key in scope.tables:
+            raise Refusal(f"'{name}' is a table: give its arguments, as in {name}(...).")
         if found := scope.derivative(name):
             return Tensor(along_subscript(self.unknown(found[0]), found[1], scope))
         if key in CONSTANTS:

@@ -7,6 +7,7 @@ from kactree.compiler.formula import growth
 from kactree.compiler.formula.arithmetic import (
     HALF,
     ONE,
+    ZERO,
     Refusal,
     apply,
     decimal,
@@ -16,19 +17,28 @@ from kactree.compiler.formula.arithmetic import (
     reciprocal,
     reduction,
 )
-from kactree.compiler.formula.functions import OF_ONE_NUMBER, VECTOR_CALCULUS, built_in
+from kactree.compiler.formula.functions import (
+    OF_ONE_NUMBER,
+    OF_SEVERAL_NUMBERS,
+    VECTOR_CALCULUS,
+    built_in,
+    is_never_a_factor,
+)
 from kactree.compiler.formula.indexing import ENTRIES, write_out
 from kactree.compiler.frontend.advice import about_unknown_function
 from kactree.compiler.frontend.derivatives import along_subscript, differentiated
 from kactree.compiler.frontend.references import References
 from kactree.compiler.frontend.scope import TIME, Scope
+from kactree.compiler.frontend.statement import FREE_INDEX, table_key
 from kactree.compiler.frontend.vectors import SLOTS, Tensor, VectorCalculus
 from kactree.compiler.text.syntax import Node, Text
 from kactree.compiler.text.typography import spelling
 from kactree.runtime.ir.formula import Axis, Formula
 
-_REDUCTIONS = {"sum": "sum", "prod": "prod", "max": "max_over", "min": "min_over"}
-_ARGUMENTS = {"dot": 2, "pow": 2, "delta": 2, "where": 3}
+_REDUCTIONS = {"sum": "sum", "mean": "sum", "prod": "prod", "max": "max_over", "min": "min_over"}
+_ARGUMENTS = {"dot": 2, "pow": 2, "delta": 2, "where": 3} | {
+    name: count for name, (count, _) in OF_SEVERAL_NUMBERS.items()
+}
 THE_TIME = Formula("t")
 
 
@@ -44,23 +54,43 @@ def pointing_at(text: Text, node: Node) -> Iterator[None]:
 
 
 def resolve(
-    text: Text, tree: Node, scope: Scope, *, with_unknowns: bool = True, time: Formula = THE_TIME, vector: bool = False
+    text: Text,
+    tree: Node,
+    scope: Scope,
+    *,
+    with_unknowns: bool = True,
+    time: Formula = THE_TIME,
+    vector: bool = False,
+    indexed: bool = False,
 ) -> Formula:
-    """The formula of a number, with no free index. `t` stands for `time`.
+    """The formula of a number, with no free index. `t` stands for `time`, which in the data is the data's time.
 
-    With `vector`, a vector is accepted too, and gives its entry in SLOTS[0].
+    With `vector`, a vector is accepted too, and gives its entry in SLOTS[0]. With `indexed`, one index may be left
+    free, or a vector stand for its entries; either gives a formula in FREE_INDEX.
     """
     resolver = _Resolver(tree, References(text, scope, with_unknowns, time))
     with pointing_at(text, tree):
         value = resolver.value(tree)
-        for index in resolver.references.open:
-            raise text.error(index.position, f"the index '{index.text}' is left free: put its term inside sum(...).")
+        uses = resolver.references.open
+        free = [SLOTS[0]] if indexed and value.rank == 1 else [use.text for use in uses[:indexed]]
+        for use in uses:
+            if use.text not in free:
+                advice = "only one index may be" if indexed else "put its term inside sum(...)"
+                raise text.error(use.position, f"the index '{use.text}' is left free: {advice}.")
         if vector and value.rank == 1:
             return value.entry
-        formula = resolver.calculus.scalar(value)
+        formula = value.entry if free == [SLOTS[0]] else resolver.calculus.scalar(value)
         growth.check_size(formula)
         growth.check_indices(formula)
+        if free:
+            return _renamed(formula, {FREE_INDEX: resolver.calculus.fresh(value), free[0]: FREE_INDEX})
         return formula if scope.variables is None else write_out(formula, scope.dim)
+
+
+def _renamed(formula: Formula, names: dict[Axis, Axis]) -> Formula:
+    """Unlike `substitute`, this renames bound indices too."""
+    indices = tuple(names.get(index, index) for index in formula.indices)
+    return formula._replace(args=tuple(_renamed(arg, names) for arg in formula.args), indices=indices)
 
 
 class _Resolver:
@@ -129,6 +159,14 @@ class _Resolver:
         growth.check_power(result)
         return Tensor(result)
 
+    def on_positive(self, node: Node) -> Tensor:
+        if self.is_unwritten_product(node.args[0]):
+            raise Refusal("what ^+ applies to is ambiguous: write * before the bracket, as in k*(u - 1)^+.")
+        return Tensor(apply("max", self.scalar(node.args[0]), ZERO))
+
+    def on_normal(self, node: Node) -> Tensor:
+        return Tensor(Formula("normal", name=node.text))
+
     def on_list(self, node: Node) -> Tensor:
         if self.scope.variables is None:
             raise Refusal("a vector in brackets needs named `variables`; with `dim`, declare it under `parameters`.")
@@ -163,7 +201,9 @@ class _Resolver:
         """Whether this is like k(u - 1). Neither k(x) nor u(x - 1) is: they may be meant as functions."""
         if node.kind == "negate":
             return self.is_unwritten_product(node.args[0])
-        if node.kind != "call" or len(node.args) > 1 or built_in(node.text) or not self.references.is_known(node.text):
+        if node.kind != "call" or len(node.args) > 1 or not self.references.is_known(node.text):
+            return False
+        if is_never_a_factor(node.text) or spelling(node.text) in self.scope.tables:
             return False
         if self.scope.derivative(node.text):
             return any(part.kind == "name" and self.scope.derivative(part.text) for part in node.args[0].walk())
@@ -171,6 +211,8 @@ class _Resolver:
 
     def on_call(self, node: Node) -> Tensor:
         name = Node("name", node.position, node.text)
+        if spelling(node.text) in self.scope.tables:
+            return self.table(node)
         if self.is_unwritten_product(node):
             return self.on_product(Node("product", node.position, "**", (name, node.args[0])))
         if self.scope.derivative(node.text):
@@ -178,7 +220,8 @@ class _Resolver:
             if arguments in (sorted(self.scope.coordinates), sorted([*self.scope.coordinates, "t"])):
                 return self.on_name(name)
             raise Refusal(
-                f"'{node.text}' cannot be taken at another point: boundary conditions and delays are not supported. "
+                f"'{node.text}' cannot be taken at another point. Delays are not supported, and a condition on a wall "
+                'is given by its face: boundary = { "x = 0" = "u = 1" }. '
                 f"Its arguments are t, {', '.join(self.scope.variables or 'x')}; list others in `variables`. "
                 f"For a product, write {node.text}*(...)."
             )
@@ -188,16 +231,24 @@ class _Resolver:
             return self.function(function, node)
         raise Refusal(about_unknown_function(node.text))
 
+    def table(self, node: Node) -> Tensor:
+        name, rank = self.scope.tables[spelling(node.text)]
+        if len(node.args) != rank:
+            raise Refusal(f"the table '{name}' takes {rank} argument{'s' * (rank > 1)}, not {len(node.args)}.")
+        return Tensor(apply("table", Formula("parameter", name=table_key(name)), *map(self.scalar, node.args)))
+
     def function(self, name: str, node: Node) -> Tensor:
         args = node.args
-        if name in ("sum", "prod") or (name in _REDUCTIONS and (len(args) == 1 or self.is_index(args[-1]))):
-            return self.reduction(_REDUCTIONS[name], node)
+        if name in ("sum", "prod", "mean") or (name in _REDUCTIONS and (len(args) == 1 or self.is_index(args[-1]))):
+            return self.reduction(name, node)
         if name in ("max", "min"):
             return Tensor(apply(name, *map(self.scalar, args)))
         if name == "diff":
             return self.diff(node)
         if name == "delta" and len(args) == 1:
-            raise Refusal("Dirac's delta is not supported: write a narrow bump in its place.")
+            name = "dirac"
+        if name == "dirac" and self.references.time == THE_TIME:
+            raise Refusal("Dirac's delta stands only in `initial` or `terminal`: write a narrow bump in its place.")
         if len(args) != (wanted := _ARGUMENTS.get(name, 1)):
             raise Refusal(f"{node.text}() takes {wanted} argument{'s' * (wanted > 1)}, not {len(args)}.")
         if name in VECTOR_CALCULUS:
@@ -209,6 +260,8 @@ class _Resolver:
             return Tensor(Formula("delta", indices=tuple(map(self.references.coordinate_axis, args))))
         if name == "where":
             formula = apply("where", self.condition(args[0]), self.scalar(args[1]), self.scalar(args[2]))
+        elif name in OF_SEVERAL_NUMBERS:
+            formula = OF_SEVERAL_NUMBERS[name][1](*map(self.scalar, args))
         else:
             formula = OF_ONE_NUMBER[name](self.scalar(args[0]))
             growth.check_power(formula)
@@ -218,13 +271,17 @@ class _Resolver:
     def is_index(self, node: Node) -> bool:
         return node.kind == "name" and not self.references.is_known(node.text) and node.text in self.indices
 
-    def reduction(self, op: str, node: Node) -> Tensor:
-        start = len(self.references.open)
+    def reduction(self, name: str, node: Node) -> Tensor:
+        op, start = _REDUCTIONS[name], len(self.references.open)
+
+        def scaled(formula: Formula) -> Formula:
+            return mul(formula, reciprocal(Formula("d"))) if name == "mean" else formula
+
         value = self.value(node.args[0])
         uses = self.references.open[start:]
         named = [self.references.axis(arg) for arg in node.args[1:]]
         if not named and value.rank and not uses:
-            return self.calculus.reduce(op, value)
+            return Tensor(scaled(self.calculus.reduce(op, value).entry))
         if not named and not uses:
             raise Refusal(f"{node.text}() has no index to run over: write, say, {node.text}(x[i]^2).")
         if len(set(named)) < len(named) or any(isinstance(index, int) for index in named):
@@ -233,7 +290,7 @@ class _Resolver:
         self.references.open[start:] = [use for use in uses if use.text not in bound]
         formula = value.entry
         for index in reversed(bound):
-            formula = reduction(op, formula, index)
+            formula = scaled(reduction(op, formula, index))
         return Tensor(formula, value.rank)
 
     def diff(self, node: Node) -> Tensor:

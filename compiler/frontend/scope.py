@@ -19,17 +19,22 @@ class Scope:
         variables: Sequence[str] | None,
         shapes: Mapping[str, tuple[int, ...]],
         unknowns: Iterable[str] = (),
+        tables: Mapping[str, int] | None = None,
+        definitions: Iterable[str] = (),
     ) -> None:
+        """`tables` holds the number of arguments of each."""
         self.dim = dim
         self.variables = variables
         self.shapes = shapes
         self.unknowns = {spelling(name): name for name in unknowns}
         self.parameters = {spelling(name): name for name in shapes}
+        self.tables = {spelling(name): (name, rank) for name, rank in (tables or {}).items()}
+        self.definitions = {spelling(name): name for name in definitions}
         self.coordinates = {spelling(name): k for k, name in enumerate(("x",) if variables is None else variables)}
 
     @cached_property
     def declared(self) -> frozenset[str]:
-        return frozenset((*self.unknowns, *self.parameters, *self.coordinates))
+        return frozenset((*self.unknowns, *self.parameters, *self.coordinates, *self.tables, *self.definitions))
 
     def subscript(self, text: str) -> tuple[int, ...] | None:
         """The sorted positions that a subscript such as `xxy` names, or None if it names something else."""

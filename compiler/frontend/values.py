@@ -24,6 +24,7 @@ def read_number(label: str, value: Any) -> float:
         value = sympy_text(label, value)
     if isinstance(value, str):
         value = _constant(Text(label, value))
+    refuse_callable(label, value)
     if isinstance(value, numbers.Complex) and not isinstance(value, numbers.Real):
         raise ProblemError(f"{label} is complex, and complex values are not supported.")
     if isinstance(value, bool) or not isinstance(value, numbers.Number):
@@ -35,6 +36,15 @@ def read_number(label: str, value: Any) -> float:
     if not np.isfinite(result):
         raise ProblemError(f"{label} must be finite, not {result}.")
     return result
+
+
+def refuse_callable(label: str, value: Any) -> None:
+    if callable(value):
+        raise ProblemError(
+            f"{label} is a Python function, which cannot be compiled. Write it as a formula, or tabulate it: with "
+            'z = numpy.linspace(-5, 5, 201), pass tables={"f": {"points": z, "values": function(z), "method": "cubic"}}'
+            " and write f(x)."
+        )
 
 
 def _constant(text: Text) -> float:

@@ -1,7 +1,7 @@
 """Vectors and matrices inside an expression, and the calculus that turns them into sums over an index."""
 
 from collections.abc import Container
-from itertools import chain, count
+from itertools import chain, combinations, count, permutations
 from typing import NamedTuple
 
 from kactree.compiler.formula.arithmetic import HALF, Refusal, add, apply, mul, number, power, reduction
@@ -10,6 +10,7 @@ from kactree.compiler.frontend.derivatives import differentiated
 from kactree.runtime.ir.formula import Axis, Formula
 
 SLOTS = ("#0", "#1")  # stand for the row and the column; no user can write them
+MOST_DETERMINANT_ROWS = 5  # written out, it has 120 terms
 _KINDS = ("a number", "a vector", "a matrix")
 
 
@@ -81,6 +82,29 @@ class VectorCalculus:
 
     def div(self, value: Tensor) -> Tensor:
         return self.reduce("sum", Tensor(differentiated(self.of_rank(value, 1).entry, SLOTS[:1]), 1))
+
+    def hessian(self, value: Tensor) -> Tensor:
+        return Tensor(differentiated(self.scalar(value), SLOTS), 2)
+
+    def trace(self, value: Tensor) -> Tensor:
+        index = self.fresh(value)
+        return Tensor(reduction("sum", self.of_rank(value, 2).at(index, index), index))
+
+    def det(self, value: Tensor) -> Tensor:
+        """By Leibniz's formula."""
+        matrix = self.of_rank(value, 2)
+        if self.dim > MOST_DETERMINANT_ROWS:
+            raise Refusal(f"det() is written out, so the limit on the dimension is {MOST_DETERMINANT_ROWS}.")
+        terms = []
+        for columns in permutations(range(self.dim)):
+            swaps = sum(first > second for first, second in combinations(columns, 2))
+            terms.append(mul(number((-1) ** swaps), *(matrix.at(*entry) for entry in enumerate(columns))))
+        return Tensor(add(*terms))
+
+    def dirac(self, value: Tensor) -> Tensor:
+        """Of a vector, the product of those of its components."""
+        spike = Tensor(apply("dirac", value.entry), value.rank)
+        return self.reduce("prod", spike) if value.rank else spike
 
     def laplacian(self, value: Tensor) -> Tensor:
         index = self.fresh(value)

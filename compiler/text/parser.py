@@ -17,7 +17,17 @@ _POWERED_FUNCTIONS = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "sec", "sech"
 
 def parse(text: Text, declared: Container[str], *, equation: bool = False) -> Node:
     """The tree of an expression; for an equation, of its left side less its right side."""
-    return _Parser(text, declared).whole(equation)
+    left, right = _Parser(text, declared).sides(equation)
+    return left if right is None else difference(left, right)
+
+
+def parse_sides(text: Text, declared: Container[str]) -> tuple[Node, Node | None]:
+    """The two sides of an equation; the second is None if there is no '='."""
+    return _Parser(text, declared).sides(True)
+
+
+def difference(left: Node, right: Node) -> Node:
+    return Node("add", left.position, args=(left, Node("negate", right.position, args=(right,))))
 
 
 class _Parser:
@@ -59,13 +69,12 @@ class _Parser:
         self.nesting -= 1
         return node
 
-    def whole(self, equation: bool) -> Node:
-        node = self.condition()
-        if equation and (sign := self.take("=")):
-            node = Node("add", node.position, args=(node, Node("negate", sign.position, args=(self.condition(),))))
+    def sides(self, equation: bool) -> tuple[Node, Node | None]:
+        left = self.condition()
+        right = self.condition() if equation and self.take("=") else None
         if self.next.kind != "end":
             raise self.unexpected()
-        return node
+        return left, right
 
     def condition(self) -> Node:
         groups = [[self.comparison()]]
@@ -76,13 +85,18 @@ class _Parser:
         return _joined("or", [_joined("and", group) for group in groups])
 
     def comparison(self) -> Node:
-        sides, signs = [self.sum()], []
+        sides, signs = [self.side()], []
         while sign := self.take(*_COMPARISONS):
             signs.append(sign)
-            sides.append(self.sum())
+            sides.append(self.side())
         if not signs:
             return sides[0]
         return Node("compare", signs[0].position, " ".join(sign.kind for sign in signs), tuple(sides))
+
+    def side(self) -> Node:
+        start = self.next.position
+        node = self.sum()
+        return node._replace(written=self.text.content[start : self.next.position].strip())
 
     def sum(self) -> Node:
         terms = [self.product()]
@@ -119,6 +133,8 @@ class _Parser:
             operand = self.nested(self.signed)
             return operand if sign.kind == "+" else Node("negate", sign.position, args=(operand,))
         base = self.postfix()
+        if self.take_raised_plus():
+            base = Node("positive", base.position, args=(base,))
         if not (sign := self.take("^")):
             return base
         if base.kind == "name" and base.text in _POWERED_FUNCTIONS and base.text not in self.declared:
@@ -132,6 +148,18 @@ class _Parser:
         if self.tokens[self.at - 1].kind in ("number", "name") and self.factor_follows() and not self.next.gap:
             raise self.error("the end of this exponent is ambiguous: write a^(b*c) or a^b*c.")
         return Node("power", sign.position, args=(base, exponent))
+
+    def take_raised_plus(self) -> bool:
+        """The sign of a positive part: ^{+}, or ^+ with no exponent right after it."""
+        ahead = self.tokens[self.at : self.at + 4]
+        kinds = "".join(token.kind + " " for token in ahead)
+        if kinds in ("^ { + } ", "^ ( + ) "):
+            self.at += 4
+            return True
+        if kinds.startswith("^ + ") and (ahead[2].gap or ahead[2].kind not in _FACTOR_STARTS):
+            self.at += 2
+            return True
+        return False
 
     def count(self) -> int:
         """A small exponent that counts repetitions, as in ∂², ∇² and sin²."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from kactree.runtime.support.errors import ProblemError
 
 CONTEXT = 50  # characters shown on each side of the caret: fits a terminal line
+STRIDE = 10**6  # longer than any expression
 
 
 class Node(NamedTuple):
@@ -23,12 +24,15 @@ class Node(NamedTuple):
     | power         | `args[0] ^ args[1]`                                                  |
     | compare       | a chain of `args`; `text` holds the signs between them               |
     | and, or, list | of `args`                                                            |
+    | positive      | the positive part of `args[0]`                                       |
+    | normal        | the unknown `text`, differentiated along the outward normal          |
     """
 
     kind: str
     position: int
     text: str = ""
     args: tuple["Node", ...] = ()
+    written: str = ""  # of a side of a comparison: its text, to name a face by
 
     def walk(self) -> Iterator["Node"]:
         """Every node, in the order of the text."""
@@ -42,9 +46,13 @@ class Text(NamedTuple):
 
     label: str
     content: str
+    included: tuple["Text", ...] = ()  # the definitions put into it; positions in the k-th start at (k + 1) * STRIDE
 
     def error(self, position: int, message: str) -> ProblemError:
         """The message, followed by the text with a caret under `position`."""
+        if position >= STRIDE:
+            source = self.included[position // STRIDE - 1]
+            return source._replace(label=f"{self.label}, in {source.label}").error(position % STRIDE, message)
         start, end = max(0, position - CONTEXT), position + CONTEXT
         before = ("..." if start else "") + self.content[start:position]
         after = self.content[position:end] + ("..." if end < len(self.content) else "")

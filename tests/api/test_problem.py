@@ -115,7 +115,7 @@ def test_a_greek_key_needs_no_quotes(tmp_path):
         (FILE + "k = 3\n", "twice"),
         ("t = 1\n" + FILE, "twice"),
         (FILE.replace("T = 0.5", "") + "T = 0.5\n", "above the line [parameters]"),
-        ("novelty = 1\nformat = 2\n" + FILE, "upgrade"),
+        ("novelty = 1\nformat = 3\n" + FILE, "upgrade"),
         (FILE + "a = " + "[" * 5000, "nested"),
         (f"```toml\n{FILE}```", "Markdown"),
         ("", "`equation` is missing"),

@@ -5,7 +5,8 @@ import pytest
 import sympy as sp
 
 from kactree.compiler.frontend.exact import exact_faults, exact_values
-from kactree.compiler.frontend.reading import parse_quantity, read_statement
+from kactree.compiler.frontend.quantities import parse_quantity
+from kactree.compiler.frontend.reading import read_statement
 
 QUARTIC = "u_t + 10/d*sum(u_x[i]) + u - (laplacian(u)/(12*d))^2 + sum(cos(pi*u_xxxx[i]/24))/d"
 WAVE = "-1/2 - tanh(3*(T - t)/4 - sum(x[i])/(2*sqrt(d)))/2"

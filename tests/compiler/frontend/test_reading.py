@@ -5,7 +5,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from kactree.compiler.frontend.reading import check_parameters, parse_quantity, read_statement
+from kactree.compiler.frontend.quantities import parse_quantity
+from kactree.compiler.frontend.reading import check_parameters, read_statement
 from kactree.runtime.ir.evaluate import evaluate
 from kactree.runtime.ir.formula import Formula
 from kactree.runtime.ir.formula_text import to_text
@@ -297,7 +298,7 @@ def test_quantities(setting, text, axes, gradient):
     assert (quantity.text, quantity.unknown, quantity.axes, quantity.gradient) == (text, "u", axes, gradient)
 
 
-@pytest.mark.parametrize("text", ["v", "u_t", "u^2", "u_x[2]", "u_x[i]", "u_x", "grad(u_x[0])", "x", "", 3, None])
+@pytest.mark.parametrize("text", ["v", "u^2", "u_x[2]", "u_x[i]", "u_x", "grad(u_x[0])", "x", "", 3, None])
 def test_other_quantities_are_refused(text):
     with pytest.raises(ProblemError):
         parse_quantity(read(**INDEXED), text)

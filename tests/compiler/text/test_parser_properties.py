@@ -6,7 +6,8 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from kactree.compiler.formula.differentiate import space_derivative
-from kactree.compiler.frontend.reading import parse_quantity, read_statement
+from kactree.compiler.frontend.quantities import parse_quantity
+from kactree.compiler.frontend.reading import read_statement
 from kactree.runtime.ir.evaluate import evaluate
 from kactree.runtime.ir.formula_text import to_latex, to_text
 from kactree.runtime.support.errors import ProblemError

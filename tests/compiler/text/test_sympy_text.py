@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 import sympy as sp
 
-from kactree.compiler.frontend.reading import parse_quantity, read_statement
+from kactree.compiler.frontend.quantities import parse_quantity
+from kactree.compiler.frontend.reading import read_statement
 from kactree.runtime.ir.evaluate import evaluate
 from kactree.runtime.ir.formula_text import to_text
 from kactree.runtime.support.errors import ProblemError

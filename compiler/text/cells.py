@@ -3,9 +3,11 @@
 import csv
 import io
 import re
+from pathlib import Path
 from typing import NamedTuple
 
-from kactree.compiler.frontend.problem_file import decode
+from kactree.compiler.formula.limits import MAX_FILE_BYTES
+from kactree.compiler.text.encoding import decode
 from kactree.runtime.support.errors import ProblemError
 
 DELIMITERS = ("\t", ";", "|", ",")  # the comma is last because it may be a decimal mark
@@ -20,8 +22,16 @@ class Line(NamedTuple):
     is_comment: bool
 
 
+def read_bytes(path: Path) -> bytes:
+    """Enough of a file to tell if it is too large."""
+    with path.open("rb") as file:
+        return file.read(MAX_FILE_BYTES + 1)
+
+
 def split_table(raw: bytes) -> tuple[str, list[Line]]:
     """The delimiter, and the lines that are not empty."""
+    if len(raw) > MAX_FILE_BYTES:
+        raise ProblemError(f"the file is too large; the limit is {MAX_FILE_BYTES:,} bytes")
     text = _text(raw)
     if declared := re.match(r'"?sep=([^\w"])"?\n', text, re.IGNORECASE):  # Excel's own marker
         delimiter, text = declared[1], text[declared.end() - 1 :]
