@@ -13,13 +13,13 @@ from paper_tables import tables
 from kactree.runtime.support.files import write_atomically
 
 ROOT = Path(__file__).resolve().parent.parent
-PAGE = ROOT / "docs" / "paper.md"
+PAGE = ROOT / "docs" / "mathematics" / "paper.md"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=ROOT / "build" / "paper", help="folder (default: build/paper)")
-    parser.add_argument("--docs", action="store_true", help="also refresh the tables and pictures of docs/paper.md")
+    parser.add_argument("--docs", action="store_true", help="also refresh the tables and pictures in the manual")
     arguments = parser.parse_args()
     if find_spec("matplotlib") is None:
         parser.error("the plots need matplotlib: pip install '.[plot]'")
@@ -40,7 +40,7 @@ def publish(comparisons: Mapping[str, Sequence[Comparison]], out: Path, docs: bo
         write_atomically(PAGE, page)
         for path in pictures:
             if path.name in page:
-                shutil.copyfile(path, PAGE.parent / "images" / path.name)
+                shutil.copyfile(path, ROOT / "docs" / "images" / path.name)
     print(f"{texts['outcome']}\nThe tables and plots are in {out}")
 
 

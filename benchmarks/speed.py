@@ -1,4 +1,4 @@
-"""Time kactree, and print the tables of docs/speed.md. Run it on an idle machine."""
+"""Time kactree, and print the tables of docs/reference/speed.md. Run it on an idle machine."""
 
 import argparse
 import os

@@ -19,7 +19,7 @@ import pytest
 import kactree
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FENCE = re.compile(r"^( *)```(\w*)\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
 LINK = re.compile(r"\]\(([^)\s]+)\)")
 CHECKOUT_PATH = re.compile(r"`((?:api|compiler|templates|runtime|examples|benchmarks|tests|docs)/[a-z0-9_./]*)`")
@@ -118,7 +118,7 @@ def test_named_files_and_make_targets_exist(page):
 
 
 def test_the_readme_lists_every_page():
-    assert {f"docs/{page.name}" for page in PAGES[1:]} <= set(LINK.findall(read(PAGES[0])))
+    assert {page.relative_to(ROOT).as_posix() for page in PAGES[1:]} <= set(LINK.findall(read(PAGES[0])))
 
 
 if __name__ == "__main__":

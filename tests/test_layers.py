@@ -10,8 +10,8 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 MOST_FILES = 24
-RUNTIME = "support ir jit model processes kernel diagnostics estimation methods driver"
-COMPILER = "formula text frontend symbolic mechanism codegen pipeline"
+RUNTIME = "support ir jit model processes kernel guides diagnostics estimation methods driver"
+COMPILER = "formula text frontend symbolic mechanism codegen paths pipeline"
 LAYERS = [
     *(f"kactree.runtime.{name}" for name in RUNTIME.split()),
     *(f"kactree.compiler.{name}" for name in COMPILER.split()),

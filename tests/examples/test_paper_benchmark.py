@@ -51,4 +51,4 @@ def test_the_page_has_a_place_for_every_table_and_its_pictures_exist(texts):
     refreshed = with_tables(page, texts)
     assert all(text in refreshed for text in texts.values())
     assert with_tables(refreshed, texts) == refreshed
-    assert all((PAGE.parent / name).is_file() for name in re.findall(r"\((images/[^)]+)\)", page))
+    assert all((PAGE.parent / name).is_file() for name in re.findall(r"\((\.\./images/[^)]+)\)", page))
