@@ -72,7 +72,8 @@ class Supplier:
 
         question = json.dumps([stage, *arguments])
         if question not in self.answers:
-            self.answers[question] = cached_json(self.key + question, derive)
+            method = arguments[0] if arguments else ""  # every stage but the outline is a method's
+            self.answers[question] = cached_json(self.key + question, derive, self.statement.name, method)
         if "refusal" in self.answers[question]:
             raise NotApplicable(self.answers[question]["refusal"])
         return self.answers[question]["answer"]
@@ -93,5 +94,5 @@ class Supplier:
 
     def binary(self, module: Module) -> Any:
         if module not in self._binaries:
-            self._binaries[module] = library.load(module.source, self.folder)
+            self._binaries[module] = library.load(module.source, self.folder, self.statement.name)
         return self._binaries[module]

@@ -12,9 +12,11 @@ def cache(arguments: argparse.Namespace) -> Exit:
         print(f"removed {_amount(*clear())} from {cache_dir()}")
         return Exit.DONE
     found = entries()
+    width = max((len(entry.problem) for entry in found), default=0)
     for entry in found:
         modified = time.strftime("%Y-%m-%d %H:%M", time.localtime(entry.modified))
-        print(f"{modified}  {_size(entry.bytes):>9}  {entry.kind:6}  {entry.name}")
+        owner = f"{entry.problem or '-':{width}}  {entry.method or '-':7}"
+        print(f"{modified}  {_size(entry.bytes):>9}  {entry.kind:6}  {owner}  {entry.name}")
     print(f"{_amount(len(found), sum(entry.bytes for entry in found))} in {cache_dir()}")
     return Exit.DONE
 

@@ -12,6 +12,6 @@ def sources(source: Source) -> list[Source]:
     return [source]
 
 
-def load(source: Source, prebuilt: Path | None = None) -> ModuleType:
+def load(source: Source, prebuilt: Path | None = None, problem: str = "") -> ModuleType:
     """The module compiled from `source`. `prebuilt` is a folder that may hold the binaries."""
-    return [build.load(each, prebuilt) for each in sources(source)][-1]
+    return [build.load(each, prebuilt, problem) for each in sources(source)][-1]

@@ -159,8 +159,9 @@ def test_examples_are_listed_and_written_out_but_never_over_a_file(capsys):
 
 
 def test_the_cache_is_listed_and_cleared(capsys):
-    cache.cached_json("key", lambda: [1])
+    cache.cached_json("key", lambda: [1], "heat_rod", "picard")
     assert main(["cache"]) == 0
-    assert "1 entry" in capsys.readouterr().out
+    listed, total = capsys.readouterr().out.splitlines()
+    assert listed.split()[4:7] == ["data", "heat_rod", "picard"] and "1 entry" in total
     assert main(["cache", "clear"]) == 0
     assert "removed 1 entry" in capsys.readouterr().out and cache.entries() == []

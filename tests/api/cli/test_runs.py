@@ -179,6 +179,8 @@ def test_inspect_needs_no_compiler(tmp_path, monkeypatch, capsys):
     assert json.loads(capsys.readouterr().out)["codes"] and "<svg" in Path("tree.svg").read_text()
     assert main(["inspect", "front.toml", "--all"]) == 0
     assert "front" in capsys.readouterr().out
+    assert main(["cache", "list"]) == 0
+    assert ["front", "series"] in [line.split()[5:7] for line in capsys.readouterr().out.splitlines()]
 
 
 @pytest.mark.parametrize("options", [[], ["--at", "1", "--set", "T=0.4", "--csv", "out.csv"]])
