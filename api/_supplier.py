@@ -54,6 +54,7 @@ class Supplier:
         """All that the derivation reads. Values of parameters, T and a vector's length are not among it."""
         s = self.statement
         structure = [s.unknowns, s.equations, s.data, s.forward, s.variables, s.dim == 1, self.logarithms]
+        structure += [s.faces, s.stationary]
         return hashlib.sha256((compiler_fingerprint() + json.dumps(structure)).encode()).hexdigest()
 
     @cached_property

@@ -11,7 +11,7 @@ from typing import Any
 from kactree.compiler.codegen.module import ModuleWriter
 from kactree.compiler.frontend.statement import Statement
 from kactree.compiler.mechanism import views
-from kactree.compiler.mechanism.outline import outline_json
+from kactree.compiler.mechanism.outline import beyond_trees, outline_json
 from kactree.compiler.mechanism.recipes import RECIPES, Recipe
 from kactree.compiler.symbolic.evolution import evolution
 from kactree.compiler.symbolic.reduce import in_linear_forms, in_logarithms
@@ -27,19 +27,27 @@ def _stage(name: str) -> Iterator[None]:
     log.debug("%s took %.3f s", name, time.perf_counter() - start)
 
 
+def _plain(record: dict[str, Any]) -> dict[str, Any]:
+    """As it would come back from the cache."""
+    return json.loads(json.dumps(record))
+
+
 class Pipeline:
     """`logarithms` allows the change to log x, which holds only where x is positive."""
 
     def __init__(self, statement: Statement, logarithms: bool = True) -> None:
         with _stage("evolution"):
             self.written = in_logarithms(evolution(statement)) if logarithms else evolution(statement)
-            self.reduced = in_linear_forms(self.written)
+            self.beyond = beyond_trees(statement, self.written)
+            self.reduced = self.written if self.beyond else in_linear_forms(self.written)
+        self.statement, self.logarithms = statement, logarithms
         self.recipe = cache(self._recipe)
         self.writer = cache(self._writer)
 
     @cached_property
     def _outline(self) -> dict[str, Any]:
-        return json.loads(json.dumps(outline_json(self.reduced, self.written)))
+        extras = {"beyond": self.beyond, "stationary": self.statement.stationary}
+        return _plain(outline_json(self.reduced, self.written) | extras)
 
     def outline(self) -> dict[str, Any]:
         return self._outline

@@ -4,6 +4,7 @@ from typing import Any
 
 import sympy
 
+from kactree.compiler.frontend.statement import Statement
 from kactree.compiler.mechanism.rule import fixed_axes
 from kactree.compiler.symbolic import algebra
 from kactree.compiler.symbolic.algebra import NotSmooth, depends
@@ -48,6 +49,17 @@ def _reaction(problem: Evolution, remainder: sympy.Expr) -> list[Any] | None:
 def _worst_kink(problem: Evolution) -> str:
     kinks = [kink for rate in problem.rates for kink in algebra.kinks(rate) if depends(kink, "unknown")]
     return problem.text(max(kinks, key=lambda kink: problem.derivative_order((kink,)))) if kinks else ""
+
+
+def beyond_trees(statement: Statement, problem: Evolution) -> str:
+    """What the problem has that trees on Gaussian paths cannot take, or ""."""
+    features = {
+        "the problem is stationary": statement.stationary,
+        "the domain has walls": statement.faces,
+        "the equation has an obstacle": problem.obstacle,
+        "the data is a Dirac delta": any(formula.holds("dirac") for formula in statement.data),
+    }
+    return next((clause for clause, present in features.items() if present), "")
 
 
 def outline_json(problem: Evolution, written: Evolution) -> dict[str, Any]:

@@ -216,11 +216,12 @@ def is_kink(node: Expr) -> bool:
 
 @_remember
 def kinks(expr: Expr) -> tuple[Expr, ...]:
-    inside = (kink for arg in expr.args for kink in kinks(arg))
+    inside = (each for arg in expr.args for each in kinks(arg))
     return tuple(dict.fromkeys([expr, *inside] if is_kink(expr) else inside))
 
 
-def _derive(expr: Expr, slope: Callable[[Variable], Expr]) -> Expr:
+def derive(expr: Expr, slope: Callable[[Variable], Expr], piecewise: bool = False) -> Expr:
+    """The chain rule, given each variable's slope. A kink raises NotSmooth, unless taken `piecewise`."""
     slope = cache(slope)
 
     @cache
@@ -241,8 +242,13 @@ def _derive(expr: Expr, slope: Callable[[Variable], Expr]) -> Expr:
             inner = [visit(arg) for arg in node.args]
         if all(part == 0 for part in inner):
             return S.Zero
-        if is_kink(node):
+        if is_kink(node) and not piecewise:
             raise NotSmooth(node)
+        if isinstance(node, Kink):
+            return _slope_of_piece(node, inner[1:])
+        if isinstance(node, Largest | Smallest):
+            attains = kink("less_equal", *((node, body) if isinstance(node, Largest) else (body, node)))
+            return bind(Sum, attains * inner[0], index) / bind(Sum, attains, index)
         if isinstance(node, Product):
             # The other factors as a product of their own: dividing by this one would fail where it vanishes.
             other, skipped = node.opened()
@@ -258,6 +264,28 @@ def _derive(expr: Expr, slope: Callable[[Variable], Expr]) -> Expr:
     return visit(expr)
 
 
+def kink(op: str, *args: Expr) -> Expr:
+    return Kink(sympy.Symbol(op), *map(S, args))
+
+
+def _slope_of_piece(node: Kink, slopes: list[Expr]) -> Expr:
+    """On the piece that the arguments are in. A jump gives no delta."""
+    first, *rest = args = node.args[1:]
+    if node.op == "abs":
+        return kink("sign", first) * slopes[0]
+    if node.op == "where":
+        return kink("where", first, *slopes[1:])
+    if node.op in ("max", "min"):
+        other = rest[0] if len(rest) == 1 else Kink(node.args[0], *rest)
+        its_slope = slopes[1] if len(rest) == 1 else _slope_of_piece(other, slopes[1:])
+        first_wins = kink("less_equal", *((other, first) if node.op == "max" else (first, other)))
+        return slopes[0] if slopes[0] == its_slope else its_slope + first_wins * (slopes[0] - its_slope)
+    if node.op == "table":
+        along = sympy.eye(len(rest)).tolist()
+        return Add(*(kink("table_slope", *args, *orders) * s for orders, s in zip(along, slopes[1:], strict=True)))
+    return S.Zero
+
+
 def partial(expr: Expr, by: Variable) -> Expr:
     """The derivative by one variable, all others held fixed."""
 
@@ -268,7 +296,7 @@ def partial(expr: Expr, by: Variable) -> Expr:
             return S(int(v == by))
         return Add(*(Mul(*map(delta, v.axes, order)) for order in multiset_permutations(list(by.axes))))
 
-    return _derive(expr, slope)
+    return derive(expr, slope)
 
 
 def total(expr: Expr, axis: Axis) -> Expr:
@@ -279,4 +307,4 @@ def total(expr: Expr, axis: Axis) -> Expr:
             return variable(v.kind, v.label, (*v.axes, axis))
         return delta(v.axes[0], axis) if v.kind == "x" else S.Zero
 
-    return _derive(expr, slope)
+    return derive(expr, slope)

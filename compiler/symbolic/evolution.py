@@ -12,9 +12,11 @@ from kactree.compiler.frontend.statement import Statement
 from kactree.compiler.symbolic import algebra
 from kactree.compiler.symbolic.algebra import NotSmooth, Sum, Variable, bind, depends, partial, rewrite, variable
 from kactree.compiler.symbolic.conversion import to_formula, to_sympy
+from kactree.compiler.symbolic.obstacles import Obstacle, split_obstacle
 from kactree.compiler.symbolic.polynomials import multiplied_out
 from kactree.runtime.ir.formula import Axis
 from kactree.runtime.ir.formula_text import to_text
+from kactree.runtime.ir.path_plan import orientation_name
 from kactree.runtime.support.errors import ProblemError
 
 MOST_COUPLED_RATES = 4  # through coefficients that are not numbers: the inverse's formulas grow as a factorial
@@ -31,6 +33,7 @@ class Evolution:
     variables: tuple[str, ...] | None  # None: a vector of any length
     logarithmic: tuple[Axis, ...] = ()  # coordinates replaced by their logarithms; an index stands for all
     forms: tuple[Expr, ...] | None = None  # where the coordinates are linear forms of x: their weights, by slot 0
+    obstacle: Obstacle | None = None
 
     def text(self, expr: Expr) -> str:
         return to_text(to_formula(expr), self.variables)
@@ -110,21 +113,44 @@ def evolution(statement: Statement, write_out: bool = False) -> Evolution:
     try:
         equations = [to_sympy(formula, written_out) for formula in statement.equations]
         data = [to_sympy(formula, written_out) for formula in statement.data]
-    except NotSmooth as kink:
-        text = to_text(to_formula(kink.args[0]), variables)
+    except NotSmooth as met:
+        text = to_text(to_formula(met.args[0]), variables)
         raise ProblemError(f"The derivative of {text} is taken, which has a kink or a jump. Smooth it first.") from None
     start = S.Zero if statement.forward else algebra.HORIZON
     direction = 1 if statement.forward else -1
+    obstacle = None
+    if len(equations) == 1:
+        equations[0], obstacle = split_obstacle(equations[0], statement.unknowns[0], direction)
+    if statement.stationary:
+        rates = _relaxation(equations, statement.unknowns)
+    else:
+        rates = [direction * rate for rate in _solve_for_rates(equations, statement.unknowns)]
     found = Evolution(
         statement.unknowns,
-        tuple(direction * rate for rate in _solve_for_rates(equations, statement.unknowns)),
+        tuple(rates),
         tuple(rewrite(expr, {algebra.TIME: start}.get) for expr in data),
         direction,
         variables,
+        obstacle=obstacle,
     )
     for expr in found.rates + found.data:
         to_formula(expr)  # refuses what has turned out complex or infinite
     return found
+
+
+def _relaxation(equations: list[Expr], unknowns: tuple[str, ...]) -> list[Expr]:
+    """A stationary solution is where du/dr = ±equation comes to rest. The runtime finds the sign that diffuses."""
+    rates = []
+    for name in unknowns:
+        own = [
+            equation
+            for equation in equations
+            if any(v.label == name and len(v.axes) >= 2 for v in algebra.of_kind(equation, "unknown"))
+        ]
+        if len(own) != 1:
+            raise ProblemError(f"A stationary problem needs second derivatives of {name}, in exactly one equation.")
+        rates.append(variable("parameter", orientation_name(name)) * own[0])
+    return rates
 
 
 def _solve_for_rates(equations: list[Expr], unknowns: tuple[str, ...]) -> list[Expr]:

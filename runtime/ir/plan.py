@@ -60,6 +60,8 @@ class Outline:
     linear: bool
     polynomial: bool
     reaction: tuple[Formula, ...] | None  # F's coefficients, if it is a polynomial of one u with constant ones
+    beyond: str = ""  # a clause that names what only the equation's own paths can take, such as walls
+    stationary: bool = False
 
     @property
     def order(self) -> int:

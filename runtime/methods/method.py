@@ -57,6 +57,8 @@ def sampled(kind: Callable[..., Sampler], **options: Any) -> Start:
 def beyond_gaussian_trees(instance: Instance) -> str:
     """What rules out every method whose trees grow on Gaussian paths, or ""."""
     outline = instance.outline
+    if outline.beyond:
+        return outline.beyond
     if outline.kink and outline.order:
         return (
             f"F has a kink, {outline.kink}, and holds derivatives of u: the trees cannot treat the two together. "

@@ -13,6 +13,8 @@ MOST_PLACES = 8  # a variable coefficient is looked at in this many of the place
 
 def check_direction(instance: Instance, places: np.ndarray | None = None) -> None:
     """Constant coefficients are checked with no places, and variable ones at the places."""
+    if instance.outline.stationary:  # it has no direction
+        return
     for name, entries in zip(instance.unknowns, instance.outline.diffusions, strict=True):
         varies = any(coefficient.holds("x", "t") for _, coefficient in entries)
         if entries and not varies and places is None:
