@@ -10,6 +10,7 @@ from kactree.runtime.ir.plan import Entry, NotApplicable
 from kactree.runtime.model.instance import Instance
 
 FLAT = 1e-12  # an eigenvalue this far below the largest is rounding
+MOST_COLUMNS = 8  # of a diagonal covariance's root: a wider matrix would cost the square of the dimension
 
 
 class Gaussian(NamedTuple):
@@ -57,34 +58,48 @@ def operator(
     return growth, drift, second + second.T
 
 
+def _units(covariance: np.ndarray) -> np.ndarray:
+    """By axis, what turns a covariance into a correlation. Rank and sign are judged there, free of the user's units."""
+    units = np.sqrt(np.abs(np.diag(covariance)))
+    return np.where(units > 0, units, 1.0)
+
+
 def least_variance(covariance: np.ndarray) -> float:
     """The least eigenvalue, or 0 if it is within rounding of that."""
-    values = np.linalg.eigvalsh(covariance) if covariance.ndim == 2 else covariance
-    least = float(values.min(initial=np.inf))
-    return 0.0 if not len(values) or abs(least) <= FLAT * np.abs(values).max() else least
+    if covariance.ndim == 1 or not len(covariance):
+        return float(covariance.min()) if len(covariance) else 0.0
+    units = _units(covariance)
+    scaled = np.linalg.eigvalsh(covariance / np.outer(units, units))
+    if abs(scaled[0]) <= FLAT * np.abs(scaled).max():
+        return 0.0
+    least, nearest_zero = np.linalg.eigvalsh(covariance)[0], scaled[0] * units.min() ** 2
+    return float(max(least, nearest_zero) if scaled[0] > 0 else min(least, nearest_zero))
 
 
 def gaussian(instance: Instance, entries: tuple[Entry, ...], frozen: Mapping[str, Any], size: int) -> Gaussian:
     growth, drift, covariance = operator(entries, size, lambda f, free: instance.constant(f, free, frozen))
     variances = np.diag(covariance).copy() if covariance.ndim == 2 else covariance
     diagonal = covariance.ndim == 1 or np.count_nonzero(covariance) == np.count_nonzero(variances)
-    if diagonal and size and (variances > 0).all():
-        return Gaussian(growth, drift, variances, -1, np.sqrt(variances), 1 / variances, variances > 0)
-    values, vectors = (variances, None) if diagonal else np.linalg.eigh(covariance)
-    floor = FLAT * np.abs(values).max(initial=0)
-    if (values < -floor).any():
+    if least_variance(variances if diagonal else covariance) < 0:
         raise NotApplicable("the equation's own diffusion is negative")
-    # The widest directions come first, and so get the best quasi-random coordinates.
-    kept = [k for k in np.argsort(-values, kind="stable") if values[k] > floor]
-    if not kept:
-        return Gaussian(growth, drift, np.zeros(size), 0, np.zeros((size, 0)), np.zeros(1), np.zeros(size, bool))
-    if vectors is None and len(kept) > 8:  # a matrix would cost the square of the dimension
-        inverse = np.divide(1, values, out=np.zeros(size), where=values > floor)
-        return Gaussian(growth, drift, variances, -1, np.sqrt(np.maximum(values, 0)), inverse, values > floor)
-    basis = np.equal.outer(np.arange(size), kept).astype(float) if vectors is None else vectors[:, kept]
-    root = np.ascontiguousarray(basis * np.sqrt(values[kept]))
-    precision = np.ascontiguousarray((basis / values[kept]) @ basis.T)
-    return Gaussian(growth, drift, variances, len(kept), root, precision, (basis**2).sum(axis=1) > 1 - 1e-9)
+    diffuses = variances > 0
+    if not diffuses.any():
+        return Gaussian(growth, drift, np.zeros(size), 0, np.zeros((size, 0)), np.zeros(1), diffuses)
+    if diagonal and (diffuses.all() or diffuses.sum() > MOST_COLUMNS):
+        inverse = np.divide(1, variances, out=np.zeros(size), where=diffuses)
+        return Gaussian(growth, drift, variances, -1, np.sqrt(variances), inverse, diffuses)
+    if diagonal:
+        units, values = np.sqrt(np.where(diffuses, variances, 1.0)), np.ones(diffuses.sum())
+        basis = np.equal.outer(np.arange(size), np.flatnonzero(diffuses)).astype(float)
+    else:
+        units = _units(covariance)
+        values, basis = np.linalg.eigh(covariance / np.outer(units, units))
+        # The widest directions come first, and so get the best quasi-random coordinates.
+        kept = [k for k in np.argsort(-values, kind="stable") if values[k] > FLAT * values.max()]
+        values, basis = values[kept], basis[:, kept]
+    root = np.ascontiguousarray(units[:, None] * basis * np.sqrt(values))
+    precision = np.ascontiguousarray((basis / values) @ basis.T / np.outer(units, units))
+    return Gaussian(growth, drift, variances, len(values), root, precision, (basis**2).sum(axis=1) > 1 - 1e-9)
 
 
 def own_operators(instance: Instance) -> list[tuple[float, np.ndarray, np.ndarray]]:
