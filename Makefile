@@ -32,10 +32,10 @@ oldest:
 	build/oldest/bin/pytest -q tests/runtime/jit/test_build.py tests/api/test_generated.py -k "locks or wheel"
 
 bench: $(BASE)-bench
-	$(IN_VENV) python benchmarks/speed.py
+	$(IN_VENV) python benchmarks/speed.py $(ARGS)
 
 coverage: $(BASE)
-	$(IN_VENV) python benchmarks/random_problems.py
+	$(IN_VENV) python benchmarks/random_problems.py $(ARGS)
 
 paper: $(BASE)-plot
 	$(IN_VENV) python benchmarks/paper.py

@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-import spectral
-from random_draws import Draw
+from families import GROUP_OF, Draw
+from references.reference import BLOW_UP
 
-LEAST_COVERAGE = 0.93  # a 95% interval, less two standard deviations of a share of 500
+LEAST_COVERAGE = 0.95
 WORST_MISS = 3.0  # in errors: six standard deviations, which chance does not give
 NOTABLE_MISS = 1.5  # in errors: three standard deviations, worth a look
 EXCEPTION = "exception"
@@ -19,6 +19,7 @@ class Answer(NamedTuple):
     value: float = math.nan
     error: float = math.inf
     reason: str = ""
+    seconds: float = 0.0
 
     @property
     def flagged(self) -> bool:
@@ -27,17 +28,17 @@ class Answer(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    number: int  # the problem's index
-    problem: Draw
-    reference: spectral.Reference
-    redrawn: int
+    drawn: Draw
     answer: Answer
-    series: Answer | None = None  # the series' answer, for comparison
+
+    @property
+    def blows_up(self) -> bool:
+        return self.drawn.reference.status == BLOW_UP
 
     @property
     def miss(self) -> float:
         """In units of `error`, beyond the reference's own accuracy. Any number past a blow-up is infinitely wrong."""
-        gap = abs(self.answer.value - self.reference.value) - self.reference.accuracy
+        gap = abs(self.answer.value - self.drawn.reference.value) - self.drawn.reference.accuracy
         if gap <= 0:
             return 0.0
         return gap / self.answer.error if math.isfinite(gap) and self.answer.error > 0 else math.inf
@@ -63,37 +64,35 @@ def holds(outcomes: Sequence[Outcome]) -> bool:
 
 
 def line(outcome: Outcome) -> str:
-    problem, answer = outcome.problem, outcome.answer
+    drawn, answer = outcome
     parts = [
-        f"{outcome.number:4} {problem.family:17} {problem.shape:5} {problem.quantity:3} T {problem.horizon:<8.3g}",
-        f"{answer.method:7} {answer.status:10}",
-        "" if answer.flagged else f"error {answer.error:.1e}  miss/error {outcome.miss:.3g}",
-        "(blows up)" if outcome.reference.status == spectral.BLOW_UP else "",
-        answer.reason if answer.status == EXCEPTION else "",
+        f"{f'{drawn.family}:{drawn.number}':24} {drawn.quantity:3} {answer.method:7} {answer.status:10}",
+        f"{answer.seconds:.2f} s",
+        "(blows up)" if outcome.blows_up else "",
+        answer.reason if answer.flagged else f"error/tol {answer.error / drawn.tol:.2g}  miss/error {outcome.miss:.3g}",
     ]
-    return " ".join(filter(None, parts)).rstrip()
+    return " ".join(filter(None, parts))
 
 
 def _cells(name: str, *cells: object) -> str:
-    return f"{name:18}" + "".join(f"{cell:>14}" for cell in cells)
+    return f"{name:22}" + "".join(f"{cell:>14}" for cell in cells)
 
 
 def _row(name: str, outcomes: Sequence[Outcome]) -> str:
-    misses = _misses(outcomes)
+    misses, answers = _misses(outcomes), [outcome.answer for outcome in outcomes if not outcome.blows_up]
     return _cells(
         name,
         len(outcomes),
+        _percent([answer.status == "converged" for answer in answers]),
+        _percent([answer.flagged for answer in answers]),
         _percent([miss <= 1 for miss in misses]),
         f"{max(misses):.3g}" if misses else "-",
-        _percent([outcome.answer.status == "converged" for outcome in outcomes]),
-        _percent([outcome.answer.flagged for outcome in outcomes]),
-        _percent([outcome.series.flagged for outcome in outcomes if outcome.series]),
     )
 
 
 def _table(title: str, outcomes: Sequence[Outcome], key: Callable[[Outcome], str]) -> list[str]:
-    header = _cells(title, "problems", "within error", "worst miss", "converged", "flagged", "with series")
-    names = sorted(set(map(key, outcomes)))
+    header = _cells(title, "problems", "converged", "flagged", "within error", "worst miss")
+    names = dict.fromkeys(map(key, outcomes))
     return [header, *(_row(name, [each for each in outcomes if key(each) == name]) for name in names), ""]
 
 
@@ -103,17 +102,18 @@ def report(outcomes: Sequence[Outcome]) -> str:
         for each in outcomes
         if each.answer.status == EXCEPTION or (not each.answer.flagged and each.miss > NOTABLE_MISS)
     ]
-    blow_ups = [each.answer.flagged for each in outcomes if each.reference.status == spectral.BLOW_UP]
+    blow_ups = [each.answer.flagged for each in outcomes if each.blows_up]
     return "\n".join(
         [
-            *_table("family", outcomes, lambda outcome: outcome.problem.family),
+            *_table("family", outcomes, lambda outcome: outcome.drawn.family),
             *_table("method", outcomes, lambda outcome: outcome.answer.method),
+            *_table("group", outcomes, lambda outcome: GROUP_OF[outcome.drawn.family]),
             _row("all", outcomes),
             "",
+            "Converged and flagged are shares of the problems that have a solution.",
             "Within error, and the worst miss in errors, are among the answers not flagged.",
-            "With series: the share that the series alone flags or refuses.",
             f"Solutions that blow up: {len(blow_ups)}, of which {sum(blow_ups)} flagged.",
-            f"Redrawn for want of a reference: {sum(outcome.redrawn for outcome in outcomes)}.",
+            f"Redrawn for want of a reference: {sum(outcome.drawn.redrawn for outcome in outcomes)}.",
             f"Exceptions, and misses above {NOTABLE_MISS} errors: {len(notable)}.",
             *notable,
             f"{'Holds' if holds(outcomes) else 'FAILS'}: at least {LEAST_COVERAGE:.0%} within error, "

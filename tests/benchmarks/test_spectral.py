@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-import spectral
 from numpy import cos, exp, sin, sqrt
+from references import spectral
 from scipy.optimize import brentq
 
 POINT = 0.7

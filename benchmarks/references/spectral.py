@@ -1,4 +1,4 @@
-"""A Fourier solver for u_t = F(t, x, u, u_x, ..., u_xxxx) with period 2 pi. It shares no code with kactree.
+"""A Fourier solver for u_t = F(t, x, u, u_x, ..., u_xxxx) with period 2 pi.
 
 Time steps are ETDRK4 (Cox and Matthews, 2002), with the weights by contour means (Kassam and Trefethen, 2005).
 """
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-SOLVED, BLOW_UP, ILL_POSED, UNRESOLVED = "solved", "blow-up", "ill-posed", "unresolved"
+from references.reference import BLOW_UP, ILL_POSED, SOLVED, UNRESOLVED, Reference
 
 GRIDS = (64, 128, 256, 512, 1024)  # each has twice the time steps of the one before, too
 CONTOUR = np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)  # 32 points give the weights to rounding
@@ -23,12 +23,6 @@ BLOW_UP_AGREEMENT = 0.02  # relative: two grids overflow this close together, an
 
 RightSide = Callable[..., np.ndarray]  # F(t, x, u, u_x, ...), with as many derivatives as its order
 Data = Callable[[np.ndarray], np.ndarray]
-
-
-class Reference(NamedTuple):
-    status: str
-    value: float = math.nan
-    accuracy: float = math.inf  # the largest gap between the last two grids, over the whole period
 
 
 class _Run(NamedTuple):
@@ -141,7 +135,8 @@ def solve(
 ) -> Reference:
     """That derivative of u at (horizon, point), from u = data at time 0.
 
-    The grid is refined until the accuracy reaches `aim`. An answer that ends worse than `accept` is UNRESOLVED.
+    The accuracy is the largest gap between the last two grids, over the whole period. The grid is refined until it
+    reaches `aim`. An answer that ends worse than `accept` is UNRESOLVED.
     """
     with np.errstate(all="ignore"):  # an overflow is a finding
         runs = (_integrate(_Equation(right_side, order, size), data, horizon) for size in GRIDS)

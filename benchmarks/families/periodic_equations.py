@@ -1,4 +1,4 @@
-"""The families of equations of the coverage benchmark. Each F is written twice: for kactree, and for the reference."""
+"""The equations of the periodic families. Each F is written twice: for kactree, and for the reference."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 from numpy import arctan, cos, exp, maximum, minimum, sin, sqrt, tanh
 
 
-class Family(NamedTuple):
+class Equation(NamedTuple):
     name: str
     text: str  # F in u_t = F with data at time 0 or, if backward, in u_t + F = 0 with data at time T
     function: Callable[..., np.ndarray]  # F(coefficients, t, x, u, u_x, ...)
@@ -21,8 +21,8 @@ class Family(NamedTuple):
 
 DIFFUSION, SIGNED = (0.05, 1.0), (-1.0, 1.0)
 
-_FAMILIES = (
-    Family(
+_EQUATIONS = (
+    Equation(
         "polynomial",
         "a*u_xx + b*u + c*u^2 + e*u^3",
         lambda p, t, x, u, u_x, u_xx: p.a * u_xx + p.b * u + p.c * u**2 + p.e * u**3,
@@ -31,7 +31,7 @@ _FAMILIES = (
         horizons=(0.03, 3.0),
         backward=True,
     ),
-    Family(
+    Equation(
         "blow_up",
         "a*u_xx + b*u^2 + c*u^3",
         lambda p, t, x, u, u_x, u_xx: p.a * u_xx + p.b * u**2 + p.c * u**3,
@@ -40,7 +40,7 @@ _FAMILIES = (
         horizons=(0.1, 2.5),
         level=(0.5, 1.2),
     ),
-    Family(
+    Equation(
         "transcendental",
         "a*u_xx + b*sin(k*u) + c*exp(-u^2) + e*u/(1 + u^2)",
         lambda p, t, x, u, u_x, u_xx: p.a * u_xx + p.b * sin(p.k * u) + p.c * exp(-(u**2)) + p.e * u / (1 + u**2),
@@ -48,7 +48,7 @@ _FAMILIES = (
         ranges={"a": DIFFUSION, "b": (-1.5, 1.5), "k": (0.5, 3.0), "c": SIGNED, "e": SIGNED},
         horizons=(0.02, 2.0),
     ),
-    Family(
+    Equation(
         "kinked",
         "a*u_xx + b*max(u - k, 0) + c*abs(u) + e*min(u, 1/2)",
         lambda p, t, x, u, u_x, u_xx: p.a * u_xx + p.b * maximum(u - p.k, 0) + p.c * abs(u) + p.e * minimum(u, 0.5),
@@ -57,7 +57,7 @@ _FAMILIES = (
         horizons=(0.03, 3.0),
         backward=True,
     ),
-    Family(
+    Equation(
         "forced",
         "a*u_xx + b*cos(x - k*t)*u + c*(1 + t)*sin(u) + e*exp(-t)*sin(2*x)",
         lambda p, t, x, u, u_x, u_xx: (
@@ -68,7 +68,7 @@ _FAMILIES = (
         horizons=(0.03, 2.5),
         backward=True,
     ),
-    Family(
+    Equation(
         "burgers",
         "a*u_xx + b*u*u_x + c*u_x^2 + e*u_x",
         lambda p, t, x, u, u_x, u_xx: p.a * u_xx + p.b * u * u_x + p.c * u_x**2 + p.e * u_x,
@@ -76,7 +76,7 @@ _FAMILIES = (
         ranges={"a": DIFFUSION, "b": (-2.0, 2.0), "c": SIGNED, "e": SIGNED},
         horizons=(0.02, 3.0),
     ),
-    Family(
+    Equation(
         "gradient",
         "a*u_xx + b*sqrt(1 + u_x^2) + c*sin(u)*u_x",
         lambda p, t, x, u, u_x, u_xx: p.a * u_xx + p.b * sqrt(1 + u_x**2) + p.c * sin(u) * u_x,
@@ -85,7 +85,7 @@ _FAMILIES = (
         horizons=(0.02, 2.0),
         backward=True,
     ),
-    Family(
+    Equation(
         "variable",
         "a*(1 + k*sin(x + t))*u_xx + b*cos(x)*u_x + c*u^2 + e*cos(x - 2*t)",
         lambda p, t, x, u, u_x, u_xx: (
@@ -96,7 +96,7 @@ _FAMILIES = (
         horizons=(0.01, 1.5),
         backward=True,
     ),
-    Family(
+    Equation(
         "quasilinear",
         "diff((a + b*u^2)*u_x, x) + c*u*(1 - u)",
         lambda p, t, x, u, u_x, u_xx: (p.a + p.b * u**2) * u_xx + 2 * p.b * u * u_x**2 + p.c * u * (1 - u),
@@ -104,7 +104,7 @@ _FAMILIES = (
         ranges={"a": (0.1, 1.0), "b": (0.0, 0.7), "c": SIGNED},
         horizons=(0.01, 1.5),
     ),
-    Family(
+    Equation(
         "fully_nonlinear",
         "a*u_xx + b*arctan(u_xx) + c*tanh(u)",
         lambda p, t, x, u, u_x, u_xx: p.a * u_xx + p.b * arctan(u_xx) + p.c * tanh(u),
@@ -114,7 +114,7 @@ _FAMILIES = (
         backward=True,
         swing=(0.05, 0.6),
     ),
-    Family(
+    Equation(
         "no_derivatives",
         "b*u*(1 - u^2) + c*cos(u + t) + e*sin(x)*u",
         lambda p, t, x, u: p.b * u * (1 - u**2) + p.c * cos(u + t) + p.e * sin(x) * u,
@@ -122,7 +122,7 @@ _FAMILIES = (
         ranges={"b": (0.0, 2.0), "c": SIGNED, "e": SIGNED},
         horizons=(0.05, 4.0),
     ),
-    Family(
+    Equation(
         "first_order",
         "(a + b*u)*u_x + c*u_x^2 + e*sin(u)",
         lambda p, t, x, u, u_x: (p.a + p.b * u) * u_x + p.c * u_x**2 + p.e * sin(u),
@@ -131,7 +131,7 @@ _FAMILIES = (
         horizons=(0.02, 2.5),
         backward=True,
     ),
-    Family(
+    Equation(
         "dispersive",
         "a*u_xxx + b*u*u_x + c*u^2*u_x",
         lambda p, t, x, u, u_x, u_xx, u_xxx: p.a * u_xxx + p.b * u * u_x + p.c * u**2 * u_x,
@@ -139,7 +139,7 @@ _FAMILIES = (
         ranges={"a": SIGNED, "b": (-3.0, 3.0), "c": SIGNED},
         horizons=(0.001, 0.5),
     ),
-    Family(
+    Equation(
         "damped_dispersive",
         "a*u_xx + b*u_xxx + c*u*u_x",
         lambda p, t, x, u, u_x, u_xx, u_xxx: p.a * u_xx + p.b * u_xxx + p.c * u * u_x,
@@ -148,7 +148,7 @@ _FAMILIES = (
         horizons=(0.003, 1.0),
         backward=True,
     ),
-    Family(
+    Equation(
         "fourth_order",
         "-a*u_xxxx + b*u_xx + c*u*u_x + e*u^3",
         lambda p, t, x, u, u_x, u_xx, u_xxx, u_xxxx: -p.a * u_xxxx + p.b * u_xx + p.c * u * u_x + p.e * u**3,
@@ -156,7 +156,7 @@ _FAMILIES = (
         ranges={"a": (0.01, 0.3), "b": (-0.5, 1.0), "c": SIGNED, "e": (-1.0, 0.0)},
         horizons=(0.001, 0.5),
     ),
-    Family(
+    Equation(
         "thin_film",
         "-diff((a + b*u^2)*u_xxx, x) + c*u_xx",
         lambda p, t, x, u, u_x, u_xx, u_xxx, u_xxxx: (
@@ -168,4 +168,4 @@ _FAMILIES = (
         backward=True,
     ),
 )
-FAMILIES = {family.name: family for family in _FAMILIES}
+EQUATIONS = {equation.name: equation for equation in _EQUATIONS}
