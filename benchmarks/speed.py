@@ -10,18 +10,31 @@ from importlib.util import find_spec
 import speed_compile
 import speed_grid
 import speed_overhead
+import speed_published
 import speed_sampling
+import speed_scaling
 import speed_tolerance
 from speed_timing import draw_seconds, duration
 
 import kactree
 
+
+def _quantlib() -> None:
+    import speed_quantlib  # late: the other parts run without QuantLib
+
+    speed_quantlib.contests()
+
+
+PEERS = {"py-pde": "pde", "quantlib": "QuantLib"}  # the module that each of these parts imports
 PARTS = {
     "tolerance": speed_tolerance.methods,
     "threads": speed_tolerance.threads,
     "overhead": speed_overhead.small_solves,
     "nodes": speed_sampling.nodes,
     "dimension": speed_sampling.dimensions,
+    "scaling": speed_scaling.dimensions,
+    "published": speed_published.published,
+    "quantlib": _quantlib,
     "py-pde": speed_grid.grids,
 }
 
@@ -29,19 +42,20 @@ PARTS = {
 def main() -> None:
     names = ["compile", *PARTS]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", action="append", choices=names, help="run this part alone; may be repeated")
+    parser.add_argument("--only", action="extend", nargs="+", choices=names, help="run these parts alone")
     chosen = parser.parse_args().only or names
-    if "py-pde" in chosen and find_spec("pde") is None:
-        parser.error("the part py-pde needs that package: pip install '.[bench]'")
+    for part in PEERS.keys() & chosen:
+        if find_spec(PEERS[part]) is None:
+            parser.error(f"the part {part} needs that package: pip install '.[bench]'")
     print(f"kactree {kactree.__version__}, Python {platform.python_version()}, NumPy {version('numpy')}")
     print(f"One NumPy normal draw takes {duration(draw_seconds())}.", flush=True)
     with tempfile.TemporaryDirectory() as cache:
         if "compile" in chosen:
             os.environ["KACTREE_CACHE"] = cache
             speed_compile.compiles(cache)
-        for name, part in PARTS.items():
+        for name, run in PARTS.items():
             if name in chosen:
-                part()
+                run()
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import os
 import tempfile
 
 from speed_problems import CASES
-from speed_timing import duration, in_fresh_process, show, timed
+from speed_timing import duration, in_fresh_process, show, wall_timed
 
 SCALED = "hjb-100"
 DIMENSIONS = (5, 1000)
@@ -25,4 +25,4 @@ def _row(label: str, name: str, cache: str, changes: dict[str, int]) -> list[str
 
 def _compile_seconds(name: str, cache: str, changes: dict[str, int]) -> float:
     os.environ["KACTREE_CACHE"] = cache
-    return timed(CASES[name].solver, **changes).seconds
+    return wall_timed(CASES[name].solver, **changes).seconds

@@ -5,7 +5,7 @@ import sys
 from importlib.resources import files
 
 import numpy as np
-from speed_timing import SEEDS, duration, median_seconds, show, solves, timed
+from speed_timing import SEEDS, duration, median_seconds, show, solves, wall_timed
 
 import kactree
 
@@ -18,7 +18,7 @@ def small_solves() -> None:
     solver = kactree.compile(WAVE)
     point, curve = solves(solver, 0.0, tol=TOL), solves(solver, CURVE, tol=TOL)
     command = [sys.executable, "-m", "kactree", "solve", WAVE, "--tol", str(TOL), "--threads", "1"]
-    commands = [timed(subprocess.run, command, check=True, capture_output=True) for _ in range(SEEDS)]
+    commands = [wall_timed(subprocess.run, command, check=True, capture_output=True) for _ in range(SEEDS)]
     rows = [
         ("one point, from Python", point, 0.01),
         ("one point, as a whole command", commands, 0.6),

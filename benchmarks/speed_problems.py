@@ -13,10 +13,16 @@ class Case(NamedTuple):
     value: float
     tol: float
     aim: float | None = None
+    accuracy: float = 0.0
+    source: str = ""
 
     def solver(self, **changes: Any) -> kactree.Solver:
         return kactree.compile(kactree.Problem(**self.problem | changes))
 
 
-_LISTED = tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
-CASES = {name: Case(**keys) for name, keys in _LISTED.items()}
+def listed(file_name: str) -> dict[str, Case]:
+    entries = tomllib.loads(Path(__file__).with_name(file_name).read_text("utf-8"))
+    return {name: Case(**keys) for name, keys in entries.items()}
+
+
+CASES = listed("speed_problems.toml")

@@ -5,6 +5,7 @@ import statistics
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,20 +22,27 @@ class Timed(NamedTuple):
     result: Any
 
 
-def timed(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Timed:
-    start = time.perf_counter()
+def _by(clock: Callable[[], float], function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Timed:
+    start = clock()
     result = function(*arguments, **keywords)
-    return Timed(time.perf_counter() - start, result)
+    return Timed(clock() - start, result)
+
+
+timed = partial(_by, time.process_time)  # other programs on the machine hardly move it
+wall_timed = partial(_by, time.perf_counter)  # for threads and child processes
 
 
 def median_seconds(runs: Iterable[Timed]) -> float:
     return statistics.median(run.seconds for run in runs)
 
 
-def solves(solver: kactree.Solver, x: Any, seeds: int = SEEDS, threads: int = 1, **options: Any) -> list[Timed]:
+def solves(
+    solver: kactree.Solver, x: Any, seeds: int = SEEDS, timer: Callable[..., Timed] = timed, **options: Any
+) -> list[Timed]:
     """One solve for each seed, after one that is not timed, since it may derive tables or build."""
-    solver.solve(x, seed=0, threads=threads, **options)
-    return [timed(solver.solve, x, seed=seed, threads=threads, **options) for seed in range(seeds)]
+    options.setdefault("threads", 1)
+    solver.solve(x, seed=0, **options)
+    return [timer(solver.solve, x, seed=seed, **options) for seed in range(seeds)]
 
 
 def draw_seconds() -> float:
@@ -59,8 +67,8 @@ def figure(number: float) -> str:
 
 
 def scientific(number: float) -> str:
-    mantissa, exponent = f"{number:.1e}".split("e")
-    return f"{mantissa.removesuffix('.0')}e{int(exponent)}"
+    mantissa, _, exponent = f"{number:.1e}".partition("e")
+    return f"{mantissa.removesuffix('.0')}e{int(exponent)}" if exponent else mantissa
 
 
 def show(title: str, header: Sequence[str], rows: Iterable[Sequence[object]], note: str = "") -> None:

@@ -4,7 +4,7 @@ import statistics
 import warnings
 
 from speed_problems import CASES, Case
-from speed_timing import Timed, draw_seconds, duration, figure, median_seconds, scientific, show, solves
+from speed_timing import Timed, draw_seconds, duration, figure, median_seconds, scientific, show, solves, wall_timed
 
 import kactree
 from kactree.runtime.estimation.estimate import WIDTH
@@ -20,7 +20,7 @@ THREAD_SEEDS = 3
 def methods() -> None:
     show(
         "Time to a tolerance, on one thread",
-        ["problem", "coordinates sampled", "tolerance", "default", "in draws", "aim", "paper", "paper / default"],
+        ["problem", "tolerance", "method", "time", "in draws", "aim", "paper", "paper / time"],
         (_row(name, case) for name, case in CASES.items()),
         f"~ marks a time extrapolated from runs of {PAPER_SECONDS:g} s, as error² × time is constant.",
     )
@@ -32,15 +32,17 @@ def _row(name: str, case: Case) -> list[str]:
     seconds = median_seconds(runs)
     draws = seconds / draw_seconds()
     aim = "" if case.aim is None else scientific(case.aim) + ", missed" * (draws > case.aim)
-    sampled, dim = solver._instance.size, solver._instance.dim
-    coordinates = f"{sampled}" if sampled == dim else f"{sampled} linear form of {dim}"
+    method = runs[0].result.method
     default = _fault(case, runs, {"converged"}) or duration(seconds)
-    return [name, coordinates, scientific(case.tol), default, scientific(draws), aim, *_paper(solver, case, seconds)]
+    return [name, scientific(case.tol), method, default, scientific(draws), aim, *_paper(solver, case, seconds)]
 
 
 def _paper(solver: kactree.Solver, case: Case, default_seconds: float) -> list[str]:
-    with warnings.catch_warnings(action="ignore", category=kactree.UnreliableWarning):
-        runs = solves(solver, case.x, PAPER_SEEDS, tol=case.tol, method="paper", max_seconds=PAPER_SECONDS)
+    try:
+        with warnings.catch_warnings(action="ignore", category=kactree.UnreliableWarning):
+            runs = solves(solver, case.x, PAPER_SEEDS, tol=case.tol, method="paper", max_seconds=PAPER_SECONDS)
+    except kactree.ProblemError:
+        return ["does not apply", ""]
     if fault := _fault(case, runs, {"converged", "budget"}):
         return [fault, ""]
     seconds = statistics.median(run.seconds * max(WIDTH * run.result.stderr / case.tol, 1) ** 2 for run in runs)
@@ -67,5 +69,7 @@ def _thread_row(name: str) -> list[str]:
     solver, tol = case.solver(), case.tol
     while solver.solve(case.x, tol=tol, seed=0, threads=1).seconds < LONG_RUN:
         tol /= 2
-    one, two = (median_seconds(solves(solver, case.x, THREAD_SEEDS, count, tol=tol)) for count in (1, 2))
+    one, two = (
+        median_seconds(solves(solver, case.x, THREAD_SEEDS, wall_timed, threads=count, tol=tol)) for count in (1, 2)
+    )
     return [name, scientific(tol), duration(one), duration(two), f"{one / two:.2f}"]
