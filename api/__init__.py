@@ -4,7 +4,7 @@ from kactree import _released_names
 from kactree._compile import compile
 from kactree._mechanism import Mechanism
 from kactree._problem import Problem
-from kactree._results.result import Result
+from kactree._result import Result
 from kactree._solver import Solver
 from kactree.runtime.support.errors import BuildError, ExactWarning, Interrupted, ProblemError, UnreliableWarning
 from kactree.runtime.support.version import VERSION as __version__
@@ -24,3 +24,8 @@ __all__ = [
     "__version__",
     "compile",
 ]
+
+# Pickles, tracebacks and help() then name each class where it will always be found.
+for _name in __all__:
+    if callable(_public := globals()[_name]):
+        _public.__module__ = __name__

@@ -4,13 +4,12 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from operator import attrgetter
-from typing import Any
 
 import numpy as np
 
 from kactree._problem import Problem
-from kactree._results.result import Result
+from kactree._result import Result
+from kactree._results.assembly import estimate_fields
 from kactree._tables import mechanism_used
 from kactree.compiler.frontend.exact import data_values, exact_values
 from kactree.compiler.frontend.statement import Quantity, Statement
@@ -67,29 +66,10 @@ class Answer:
     def result(self, found: list[list[Estimate]], single: bool, problem: Problem) -> Result:
         self._fill(found)
         shape = self.cells.shape[single : 1 + self.quantity.gradient]
-        # Places that the time did not reach share their estimates, which are then read once.
-        cells = self.cells.ravel()
-        _, firsts, which = np.unique(np.fromiter(map(id, cells), np.uintp), return_index=True, return_inverse=True)
-        distinct = cells[firsts].tolist()
-
-        def gather(field: str, objects: bool = False) -> Any:
-            values = list(map(attrgetter(field), distinct))
-            if not shape:
-                return values[0].item() if isinstance(values[0], np.generic) else values[0]
-            return (np.fromiter(values, object) if objects else np.array(values))[which].reshape(shape)
-
         exact = exact_values(self.statement, self.quantity, self.t, self.x) if self.statement.exact else None
         first = min((int(points[0]) for points, _, _ in self.maps), default=0)
         return Result(
-            value=gather("value"),
-            error=gather("error"),
-            stderr=gather("stderr"),
-            truncation=gather("truncation"),
-            status=gather("status"),
-            reason=gather("reason"),
-            samples=gather("samples"),
-            method=gather("tables.method"),
-            orders=gather("orders", objects=True),
+            **estimate_fields(self.cells, shape),
             seconds=self.call.clock.elapsed,
             seed=self.call.seed,
             quantity=self.quantity.text,

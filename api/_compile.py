@@ -28,6 +28,10 @@ def compile(
 
     `depth` bounds the generations of codes in the tables. `quantities` have their tables derived ahead. With `out`,
     a package that can be imported is written to `out/<name>/`.
+
+    >>> import kactree
+    >>> kactree.compile(kactree.Problem(name="heat", equation="u_t = u_xx", initial="cos(x)", T=1))
+    <kactree solver of heat>
     """
     if isinstance(problem, str | os.PathLike):
         problem = Problem.load(problem)

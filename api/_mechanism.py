@@ -18,7 +18,13 @@ FORMATS = ("text", "json", "latex", "dot", "html")
 
 
 class Mechanism:
-    """The codes of an equation and the branches of each: `mechanism[code]` lists a code's branches."""
+    """The codes of an equation and the branches of each: `mechanism[code]` lists a code's branches.
+
+    >>> import kactree
+    >>> solver = kactree.compile(kactree.Problem(equation="u_t = u_xx + u^2", initial="cos(x)", T=0.1))
+    >>> len(solver.mechanism["u"]) > 0
+    True
+    """
 
     def __init__(self, data: Mapping[str, Any]) -> None:
         if data["format"] > TABLE_FORMAT:

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from kactree.compiler.formula.limits import MAX_DEPTH
-from kactree.compiler.frontend.statement import Statement
 from kactree.runtime.driver.candidates import METHODS
 from kactree.runtime.support.errors import ProblemError
 
@@ -94,42 +93,7 @@ def executor(value: Any) -> Any:
     return value
 
 
-def _array(name: str, value: Any) -> np.ndarray:
-    try:
-        given = np.asarray(value)
-        if given.dtype.kind not in "iufO" or value is None:
-            raise TypeError
-        array = given.astype(float)
-    except (TypeError, ValueError, OverflowError):
-        raise ProblemError(f"`{name}` must be a real number, or a regular array of them.") from None
-    if not np.isfinite(array).all():
-        raise ProblemError(f"`{name}` holds a value that is not finite.")
-    if not array.size:
-        raise ProblemError(f"`{name}` is empty.")
-    return array
-
-
-def places(statement: Statement, x: Any, t: Any) -> tuple[np.ndarray, np.ndarray, bool]:
-    """Times of shape (n,), points of shape (n, dim), and whether one place was asked for."""
-    dim, points = statement.dim, _array("x", x)
-    single = points.ndim == 0 or (points.ndim == 1 and dim > 1)
-    if points.ndim > 2 or (points.ndim and points.shape[-1] != dim and (dim > 1 or points.ndim == 2)):
-        raise ProblemError(
-            f"`x` has shape {points.shape}, but the problem has {dim} coordinate{'s' * (dim > 1)}: give a number, "
-            f"one point of shape ({dim},), or many of shape (n, {dim})."
-        )
-    points = np.full((1, dim), points) if points.ndim == 0 else points.reshape(-1, dim)
-    if statement.stationary and t is not None:
-        raise ProblemError("the problem is stationary, so it takes no `t`.")
-    times = _array("t", (statement.horizon if statement.forward else 0.0) if t is None else t)
-    if times.ndim > 1 or (times.ndim == 1 and len(points) > 1 and len(times) not in (1, len(points))):
-        raise ProblemError(
-            f"`t` has shape {times.shape}: give one time, one for each of the {len(points)} points, "
-            "or many at one point."
-        )
-    slack = 1e-12 * statement.horizon  # as a sum of time steps leaves
-    if len(outside := times[(times < -slack) | (times > statement.horizon + slack)]):
-        raise ProblemError(f"t = {outside[0]:g} is outside the problem's times, from 0 to T = {statement.horizon:g}.")
-    count = max(len(points), times.size)
-    clipped = np.clip(np.broadcast_to(times, count), 0, statement.horizon)
-    return clipped, np.array(np.broadcast_to(points, (count, dim))), single and times.ndim == 0
+def blanks_outside(value: Any) -> bool:
+    if not isinstance(value, str) or value not in ("raise", "blank"):
+        raise _refusal("outside", '"raise" or "blank"', value)
+    return value == "blank"

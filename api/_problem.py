@@ -37,19 +37,19 @@ class Problem:
 
     The keywords are the keys of a problem file. An expression is text or a SymPy object. A fault raises ProblemError.
 
-    equation      the PDE, such as "u_t = u_xx"; for a system, a list
-    terminal      the data at time `T`; for a system, a dict by unknown
-    initial       or the data at time 0
-    T             the horizon. A stationary problem has neither this nor data
-    domain        where the equation holds, such as "0 < x < 1"; by default, everywhere
-    boundary      the condition on every face, such as "u = 0" or "periodic", or a dict by face
-    variables     the names of the coordinates; by default, those of x, y and z that are used
-    dim           or their number, for the vector x
-    parameters    numbers, vectors and matrices, by name
-    definitions   named pieces, such as {"a": "sigma^2/2", "f(z)": "z - z^3"}
-    tables        measured inputs, such as {"rate": {"points": [0, 1], "values": [0.02, 0.03]}}
-    exact         a known solution, to show beside the estimates
-    name          of the generated package
+    - `equation`: the PDE, such as "u_t = u_xx"; for a system, a list.
+    - `terminal`: the data at time `T`; for a system, a dict by unknown.
+    - `initial`: or the data at time 0.
+    - `T`: the horizon. A stationary problem has neither this nor data.
+    - `domain`: where the equation holds, such as "0 < x < 1"; by default, everywhere.
+    - `boundary`: the condition on every face, such as "u = 0" or "periodic", or a dict by face.
+    - `variables`: the names of the coordinates; by default, those of x, y and z that are used.
+    - `dim`: or their number, for the vector x.
+    - `parameters`: numbers, vectors and matrices, by name.
+    - `definitions`: named pieces, such as `{"a": "sigma^2/2", "f(z)": "z - z^3"}`.
+    - `tables`: measured inputs, such as `{"rate": {"points": [0, 1], "values": [0.02, 0.03]}}`.
+    - `exact`: a known solution, to show beside the estimates.
+    - `name`: of the generated package.
 
     >>> Problem(equation="u_t = u_xx + k*u*(1 - u)", initial="heaviside(-x)", T=0.5, parameters={"k": 1}).dim
     1
@@ -93,7 +93,7 @@ class Problem:
         """
         file = Path(path)
         try:
-            keys = {"name": file.stem} | named_keys(read_keys(file))
+            keys: dict[str, Any] = {"name": file.stem} | named_keys(read_keys(file))
             return cls(**keys | {"tables": with_files_in(file.parent, keys.get("tables"))})
         except ProblemError as error:
             raise ProblemError(f"{file}: {error}") from None

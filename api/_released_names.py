@@ -9,7 +9,7 @@ MOVED = {
     "kactree.runtime.errors": "kactree.runtime.support.errors",
     "kactree.runtime.estimate": "kactree.runtime.estimation.estimate",
     "kactree.runtime.optional": "kactree.runtime.support.optional",
-    "kactree.runtime.result": "kactree._results.result",
+    "kactree.runtime.result": "kactree._result",
     "kactree.runtime.result_rows": "kactree.runtime.estimation.estimate",
 }
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from kactree._results.result import Order, Result
+from kactree import Result
+from kactree.runtime.estimation.estimate import Order
 
 PROBLEM = {"name": "front", "equation": "u_t + u_xx/2 + k*(u - u^3) = 0", "T": 0.5, "parameters": {"k": 1.0}}
 ORDERS = (Order(0, -0.5, 1e-5, 4000), Order(1, -1 / 6, 2e-5, 3000), Order(2, 0.01, 1e-5, 500))
@@ -56,7 +57,46 @@ def partly_unreliable():
     )
 
 
+def grid(across=4, up=3, **changes):
+    """The value S + 10 v, with S along the first axis."""
+    x = np.stack(np.meshgrid(np.arange(across * 1.0), np.arange(up * 1.0), indexing="ij"), axis=-1)
+    return many(x @ [1, 10], **{"x": x, "t": np.zeros(x.shape[:2]), "variables": ("S", "v")} | changes)
+
+
+def swept(**changes):
+    """The value k + x, for two values of k along the first axis."""
+    k, x = np.meshgrid([10.0, 20.0], [0.0, 1, 2], indexing="ij")
+    return many(k + x, **{"x": x[..., None], "t": 0 * x, "sweep": {"k": k}} | changes)
+
+
+def swept_vector():
+    values = np.fromiter([(1.0, 2.0), (3.0, 4.0)], object)
+    problem = PROBLEM | {"parameters": {"a": [0.0, 0.0]}}
+    return many([1, 2], x=np.zeros((2, 1)), t=np.zeros(2), sweep={"a": values}, problem=problem)
+
+
+def with_a_blank():
+    nothing = {name: np.array([np.nan, 1e-4]) for name in ("error", "stderr", "truncation")}
+    return many([np.nan, 1], x=np.array([[-1.0], [1]]), status=np.array(["outside", "converged"]), **nothing)
+
+
+def american():
+    bounds = (np.array([np.nan, 1.99994, 2.99991]), np.array([np.nan, 2.00002, 3.00004]))
+    branch = np.array(["obstacle", "obstacle", "equation"])
+    return many([1, 2, 3], x=np.arange(3.0)[:, None], bounds=bounds, branch=branch)
+
+
 SHAPES = {
+    "grid": grid,
+    "sweep": swept,
+    "one of a sweep": lambda: swept()[1, 2],
+    "a swept vector": swept_vector,
+    "a parameter called value": lambda: swept(sweep={"value": swept().sweep["k"]}),
+    "a blank": with_a_blank,
+    "bounds and branches": american,
+    "one with bounds": lambda: american()[1],
+    "stationary": lambda: line(t=None),
+    "part of a gradient": lambda: SHAPES["gradients"]()[:, 1:],
     "one": one,
     "one with exact": lambda: one(exact=-0.67917),
     "line": line,

@@ -8,8 +8,10 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from kactree.runtime.methods.registry import METHODS
 from kactree.runtime.support.version import VERSION
 
+METHOD_HELP = f"auto (the default), or one of {', '.join(METHODS)}"
 EXAMPLES = """\
 examples:
   kactree examples                       list the problems that come with kactree
@@ -26,6 +28,8 @@ examples:
   kactree solve front.toml --at 0.5 --tol 1e-5
   kactree solve front.toml --line -3:3:50 --time 0 --time 0.25 --plot front.png
   kactree solve call.toml --at 100 --quantity u --quantity u_S --set sigma=0.3 --set T=2
+  kactree solve call.toml --grid S=80:120:21 --sweep sigma=0.1,0.2,0.3 --plot curves.png
+  kactree solve heston.toml --grid S=80:120:21 --grid v=0.01:0.09:9 --plot map.png
   kactree solve basket.toml --points spots.csv --set 'C=[[1,0.5],[0.5,1]]' --csv prices.csv
 
 Ctrl-C stops the run and prints what there is.
@@ -83,23 +87,21 @@ def _add_problem(parser: argparse.ArgumentParser) -> None:
 def _add_solve(parser: argparse.ArgumentParser) -> None:
     _add_problem(parser)
     where = parser.add_argument_group("where")
-    _repeatable(where, "--at", "X", "a point such as 1,2,3; one number sets every coordinate (default: 0)")
+    _repeatable(where, "--at", "X", "a point: 1,2,3, or S=100,v=0.04, or one number for every coordinate (default: 0)")
     where.add_argument("--line", metavar="A:B:N", help="N points, moving the first coordinate of --at from A to B")
+    _repeatable(where, "--grid", "NAME=A:B:N", "N values of a coordinate or of t, or a list; the rest come from --at")
+    _repeatable(where, "--sweep", "NAME=A,B,C", "values of a parameter or of T, or A:B:N; every combination is solved")
     where.add_argument("--points", type=_path, metavar="FILE.csv", help="a point a row, with an optional column t")
     _repeatable(where, "--time", "t", "taken at every point (default: 0 with terminal data, T with initial)", _finite)
-    _repeatable(where, "--quantity", "Q", "u, another unknown, a derivative such as u_x, or 'grad(u)'")
+    _repeatable(where, "--quantity", "Q", "an unknown, or a derivative: u_x, 'grad(u)', u_t, 'diff(u, sigma)'")
 
     how = parser.add_argument_group("how")
     how.add_argument("--tol", type=_finite, metavar="E", help="stop once the error is at most E")
     how.add_argument("--rtol", type=_finite, metavar="E", help="or E times the value (with neither: 1e-4 and 1e-3)")
-    how.add_argument("--samples", type=_whole(1), metavar="N", help="trees a point, in place of a tolerance")
+    how.add_argument("--samples", type=_whole(1), metavar="N", help="samples a point, in place of a tolerance")
     how.add_argument("--max-seconds", type=_number, metavar="S", help="stop then with what there is (default: 60)")
     how.add_argument("--seed", type=_whole(0), metavar="N", help="the same seed gives the same bits")
-    how.add_argument(
-        "--method",
-        metavar="M",
-        help="auto (the default), series, exact, bounded, picard, or paper for the published estimator",
-    )
+    how.add_argument("--method", metavar="M", help=METHOD_HELP)
     how.add_argument("--guide", metavar="FORMULA", help="your own approximation, which is corrected and never trusted")
     how.add_argument("--rate", type=_finite, metavar="R", help="the lifetimes' rate for --method paper (default: 1)")
     how.add_argument("--threads", type=_whole(1), metavar="N", help="default: the cores that the process may use")
@@ -120,9 +122,7 @@ def _add_compile(parser: argparse.ArgumentParser) -> None:
 
 def _add_inspect(parser: argparse.ArgumentParser) -> None:
     _add_problem(parser)
-    parser.add_argument(
-        "--method", default="auto", metavar="M", help="auto (the default), series, exact, bounded, picard or paper"
-    )
+    parser.add_argument("--method", default="auto", metavar="M", help=METHOD_HELP)
     formats = ["text", "json", "latex", "dot", "html"]
     parser.add_argument("--format", choices=formats, default="text", help="default: text")
     parser.add_argument("--all", action="store_true", help="show long tables whole")

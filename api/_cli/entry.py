@@ -10,6 +10,7 @@ from typing import Any
 
 from kactree._cli.arguments import parse_arguments
 from kactree._cli.output import Exit, note
+from kactree._solver import HOW_TO_BLANK
 from kactree.runtime.support.errors import BuildError, ProblemError, UnreliableWarning
 
 
@@ -33,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         note(f"error: {error}")
         return Exit.BUILD_FAILED
     except (ProblemError, OSError) as error:
-        note(f"error: {error}")
+        note(f"error: {str(error).removesuffix(HOW_TO_BLANK)}")
         try:
             sys.stdout.flush()
         except OSError:

@@ -24,7 +24,7 @@ def load_problem(path: Path, settings: Sequence[str]) -> Problem:
         written, _, text = (part.strip() for part in setting.partition("="))
         if not written or not text:
             raise ProblemError(f"--set {setting}: write NAME=VALUE, with no spaces around the =")
-        name, value = _declared(written, problem), _value(text, setting)
+        name, value = _declared(written, problem), read_values(text, f"--set {setting}")
         shape = getattr(problem.parameters.get(name), "shape", ())
         if not shape and isinstance(value, list):
             raise ProblemError(f"--set {setting}: {name} is one number; write decimals with a point")
@@ -48,11 +48,11 @@ def _declared(written: str, problem: Problem) -> str:
     raise ProblemError(f"--set {written}: the problem has no such parameter.{hint} --set takes {', '.join(known)}.")
 
 
-def _value(text: str, setting: str) -> Any:
+def read_values(text: str, option: str) -> Any:
     """Text for each number, in nested lists. The problem reads and checks it like a file's: `1/3` works."""
     quoted = _ENTRY.sub(lambda entry: json.dumps(entry[0].strip()) if entry[0].strip() else "", text)
     try:
         entries = json.loads(f"[{quoted}]")
     except (ValueError, RecursionError):
-        raise ProblemError(f"--set {setting}: write a number, a vector as 1,2,3 or a matrix as [[1,0],[0,1]]") from None
+        raise ProblemError(f"{option}: write a number, a vector as 1,2,3 or a matrix as [[1,0],[0,1]]") from None
     return entries[0] if len(entries) == 1 else entries

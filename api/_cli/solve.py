@@ -3,21 +3,22 @@
 import argparse
 import io
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import kactree
 from kactree._cli.output import Exit, check_outputs, note
-from kactree._cli.places import places
+from kactree._cli.places import places, plot_kind
 from kactree._cli.settings import load_problem
-from kactree._points.reading import Space
+from kactree._result import Result
 from kactree._results import files as result_files
 from kactree._results import text as result_text
-from kactree._results.plots import require_matplotlib
-from kactree._results.result import Result
-from kactree._results.rows import rows_of
+from kactree._results.plots import PANEL_INCHES, inches, require_matplotlib
 from kactree.runtime.support.errors import Interrupted, ProblemError
 from kactree.runtime.support.files import write_atomically
 from kactree.runtime.support.optional import require
@@ -25,14 +26,13 @@ from kactree.runtime.support.optional import require
 SOLVE_OPTIONS = ("tol", "rtol", "samples", "max_seconds", "seed", "threads", "method", "guide", "rate")
 STANDARD_OUTPUT = Path("-")
 PICTURE_FORMATS = ("png", "svg", "pdf", "eps", "jpg", "jpeg")  # those that matplotlib writes with no other program
-PANEL_INCHES = (6.4, 4.0)
 PICTURE_DPI = 150
 CONNECT_SECONDS = 10  # Dask's own 30 s is long to wait for a mistyped address
 
 
 def solve(arguments: argparse.Namespace) -> Exit:
     problem = load_problem(arguments.file, arguments.set)
-    options = places(arguments, Space(problem.dim, problem.variables, tuple(problem.parameters)))
+    options = places(arguments, problem._statement)
     options |= {name: getattr(arguments, name) for name in SOLVE_OPTIONS if getattr(arguments, name) is not None}
     if arguments.rate is not None and arguments.method != "paper":
         raise ProblemError("--rate sets the lifetimes of the published estimator: add --method paper")
@@ -85,27 +85,31 @@ def _executor(address: str | None) -> Iterator[Any]:
 
 def _report(outcome: Result | dict[str, Result], arguments: argparse.Namespace) -> Exit:
     results = list(outcome.values()) if isinstance(outcome, dict) else [outcome]
-    rows = [row for result in results for row in rows_of(result)]
     try:
         if arguments.json:
-            sys.stdout.write(result_files.json_text(results))
+            sys.stdout.writelines(result_files.json_lines(results))
         elif arguments.csv == STANDARD_OUTPUT:
-            sys.stdout.write(result_files.csv_text(results))
+            sys.stdout.writelines(result_files.csv_lines(results))
         else:
-            print(result_text.estimates_text(results[0], rows))
+            sys.stdout.writelines(f"{line}\n" for line in result_text.estimate_lines(results))
         sys.stdout.flush()
     finally:  # a reader that stops early, such as `head`, must not cost the files
-        for line in [*result_text.reasons(results[0], rows), result_text.effort(results[0], rows)]:
+        for line in [*result_text.reasons(results), result_text.effort(results)]:
             note(line)
         _save(results, arguments)
-    return Exit.UNRELIABLE if any(row.status == "unreliable" for row in rows) else Exit.DONE
+    return Exit.UNRELIABLE if any(np.any(result.status == "unreliable") for result in results) else Exit.DONE
 
 
 def _save(results: Sequence[Result], arguments: argparse.Namespace) -> None:
-    contents: list[tuple[Path | None, Callable[[], str | bytes]]] = [
-        (arguments.csv, lambda: result_files.csv_text(results)),
-        (arguments.plot, lambda: _picture(results, Result.plot, arguments.plot)),
-        (arguments.plot_orders, lambda: _picture(results, Result.plot_orders, arguments.plot_orders)),
+    kind = plot_kind(arguments)
+    solution = (partial(Result.plot, kind=kind), partial(inches, kind=kind))
+    contents: list[tuple[Path | None, Callable[[], Iterable[str] | bytes]]] = [
+        (arguments.csv, lambda: result_files.csv_lines(results)),
+        (arguments.plot, lambda: _picture(results, *solution, arguments.plot)),
+        (
+            arguments.plot_orders,
+            lambda: _picture(results, Result.plot_orders, lambda _: PANEL_INCHES, arguments.plot_orders),
+        ),
     ]
     for path, content in contents:
         if path is not None and path != STANDARD_OUTPUT:
@@ -113,11 +117,18 @@ def _save(results: Sequence[Result], arguments: argparse.Namespace) -> None:
             note(f"wrote {path}")
 
 
-def _picture(results: Sequence[Result], draw: Callable[[Result, Any], Any], path: Path) -> bytes:
+def _picture(
+    results: Sequence[Result],
+    draw: Callable[[Result, Any], Any],
+    size: Callable[[Result], tuple[float, float]],
+    path: Path,
+) -> bytes:
     """A panel for each quantity. A bare Figure needs no display."""
-    width, height = PANEL_INCHES
-    figure = require_matplotlib("figure").Figure(figsize=(width, height * len(results)), layout="constrained")
-    for result, ax in zip(results, figure.subplots(len(results), squeeze=False).flat, strict=True):
+    widths, heights = zip(*map(size, results), strict=True)
+    figure = require_matplotlib("figure").Figure(figsize=(max(widths), sum(heights)), layout="constrained")
+    for result, ax in zip(
+        results, figure.subplots(len(results), squeeze=False, height_ratios=heights).flat, strict=True
+    ):
         draw(result, ax)
     picture = io.BytesIO()
     figure.savefig(picture, format=_picture_format(path), dpi=PICTURE_DPI)

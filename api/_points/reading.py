@@ -2,38 +2,19 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from kactree._results.rows import vector_names
+from kactree._points.space import TIME_NAMES, Space, entry_number, listed
 from kactree.compiler.text.cell_numbers import readings, sheet_numbers
 from kactree.compiler.text.cells import UNKNOWN_LETTER, Line, read_bytes, split_table
-from kactree.compiler.text.typography import spelling
 from kactree.runtime.support.errors import ProblemError
 
-TIME_NAMES = ("t", "time")
-LISTED_NAMES = 6  # more would bury a message
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|average|mean):?", re.IGNORECASE)
-_VECTOR_ENTRY = re.compile(r"x_?(\d+)|x\[(\d+)\]|x\((\d+)\)", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class Space:
-    """What the columns can stand for."""
-
-    dim: int
-    variables: tuple[str, ...] | None = None  # None: the vector x
-    parameters: tuple[str, ...] = ()
-
-    @property
-    def names(self) -> list[str]:
-        return list(self.variables or vector_names(self.dim))
-
-    def __str__(self) -> str:
-        return f"{self.dim} ({_listed(self.names)})"
+_UNIT = re.compile(r"\s*(\((?!\d+\))[^()]*\)|\[(?!\d+\])[^\[\]]*\]|(?<=\s)[(\[]1[)\]])$")  # not the index of x(1)
+_FULL_DIGITS = 12  # characters of a number that was computed, and not typed
 
 
 class Points(NamedTuple):
@@ -67,15 +48,20 @@ def parse_points(raw: bytes, space: Space) -> Points:
         if not line.is_comment and (header is None or line.number != header.number):
             _check_title(line, header, space)
             notes.append(f"line {line.number} is taken for a title: {_shown(line)}")
-    if header is None:
+    if header is None and (numbered := _pandas_columns(body, space)):
+        header, columns, time_column = body.pop(0), numbered, None
+        _check_rows(header, body, delimiter)
+        if len(header.cells) == space.dim:
+            notes.append(f"line {header.number} is taken for pandas' header; if it is a point, write its 0 as 0.0")
+    elif header is None:
         columns, time_column = _by_position(body, space), None
-        if space.dim > 1 and body[0].cells == [str(index) for index in range(space.dim)]:
+        if body[0].cells == [str(index) for index in range(space.dim)]:
             notes.append(f"line {body[0].number} is taken for a point; remove it if pandas wrote it as a header")
     else:
         columns, time_column = _by_name(header, space)
         _check_rows(header, body, delimiter)
         unused = [name for index, name in enumerate(header.cells) if name and index not in (*columns, time_column)]
-        notes += [f"ignoring the columns {_listed(unused)}"] if unused else []
+        notes += [f"ignoring the columns {listed(unused)}"] if unused else []
     if time_column is None:
         return Points(_numbers(body, columns, delimiter), None, notes)
     table = _numbers(body, [*columns, time_column], delimiter)
@@ -90,52 +76,59 @@ def _as_headers(preamble: list[Line], delimiter: str) -> Iterator[Line]:
     """The lines above the numbers, nearest first. Comments come last, unmarked: NumPy writes its header as one."""
     for line in sorted(reversed(preamble), key=lambda line: line.is_comment):
         cells = [line.cells[0].lstrip("# "), *line.cells[1:]]
-        yield line._replace(cells=cells[1:] if delimiter == " " and not cells[0] else cells)
+        yield _without_units(line._replace(cells=cells[1:] if delimiter == " " and not cells[0] else cells), delimiter)
 
 
 def _is_header(line: Line, space: Space) -> bool:
-    return any(column is not None for column in _coordinate_columns(line.cells, space))
+    return any(column is not None for column in space.columns(line.cells))
 
 
-def _coordinate_columns(names: list[str], space: Space) -> list[int | None]:
-    """Each coordinate's column. Case is ignored unless it tells two of the problem's names apart."""
-    wanted = space.variables
-    if wanted is None:
-        entries = [_VECTOR_ENTRY.fullmatch(name) for name in names]
-        numbers = [int(entry[entry.lastindex or 0]) if entry else None for entry in entries]
-        if any(entries) or space.dim > 3:
-            first = 0 if 0 in numbers else 1
-            return [numbers.index(index) if index in numbers else None for index in range(first, first + space.dim)]
-        wanted = ("x", "y", "z")[: space.dim]
-    names, wanted = [spelling(name) for name in names], tuple(map(spelling, wanted))
-    declared = {*wanted, *map(spelling, space.parameters), "t", "T"}
+def _without_units(header: Line, delimiter: str) -> Line:
+    """`t (years)` is t, unless there is a plain t too."""
+    cells = [cell for cell in header.cells if delimiter != " " or not _UNIT.fullmatch(cell)]
+    bare = [_UNIT.sub("", cell) for cell in cells]
+    return header._replace(cells=[cell if name in cells else name for cell, name in zip(cells, bare, strict=True)])
 
-    def column(name: str) -> int | None:
-        loose = [index for index, other in enumerate(names) if other.lower() == name.lower() and other not in declared]
-        return names.index(name) if name in names else next(iter(loose), None)
 
-    return [column(name) for name in wanted]
+def _pandas_columns(body: list[Line], space: Space) -> list[int] | None:
+    """The coordinates' columns, if the first row is how pandas numbers columns that have no names."""
+    first, numbers, rows = body[0].cells, [str(index) for index in range(space.dim)], body[1:]
+    if not rows or first[-space.dim :] != numbers or len(first) > space.dim + 1:
+        return None
+    if len(first) > space.dim:  # beside an index, which has a label or none
+        has_index = all(line.cells[0] for line in rows) and not readings(first[0])
+        return list(range(1, len(first))) if has_index else None
+    cells = [cell for line in rows for cell in line.cells]
+    if not all(re.fullmatch(r"-?\d+([.,]\d+|(?=e))(e[-+]\d+)?", cell) for cell in cells):  # pandas writes 2 as 2.0
+        return None
+    # A lone 0 is a likely point, so it takes more: a whole number written that way, or computed numbers in no order.
+    steps = np.diff([0.0, *(float(cell.replace(",", ".")) for cell in cells)])
+    is_unordered = max(map(len, cells)) >= _FULL_DIGITS and steps.min() < 0 < steps.max()
+    is_header = space.dim > 1 or is_unordered or any(cell.endswith((".0", ",0")) for cell in cells)
+    return list(range(space.dim)) if is_header else None
 
 
 def _by_name(header: Line, space: Space) -> tuple[list[int], int | None]:
     names, where = header.cells, f"line {header.number}"
-    found = _coordinate_columns(names, space)
+    found = space.columns(names)
     columns = [column for column in found if column is not None]
     if len(set(columns)) < space.dim:
-        raise ProblemError(f"{where}: a coordinate has no column: the problem has {space}, the header {_listed(names)}")
+        raise ProblemError(f"{where}: a coordinate has no column: the problem has {space}, the header {listed(names)}")
     time_column = None
     for index, name in enumerate(names):
         if index in columns:
             continue
         if name == "T" and all(names[column] in space.names for column in columns):
             raise ProblemError(f"{where}: T is the horizon, which --set changes; a column of times is called t")
-        if spelling(name) in map(spelling, space.parameters):
-            raise ProblemError(f"{where}: {name} is a parameter, which cannot vary by point; use --set {name}=VALUE")
+        if space.is_parameter(name):
+            raise ProblemError(
+                f"{where}: {name} is a parameter, which cannot vary by point; use --set {name}=VALUE or --sweep"
+            )
         if name.lower() in TIME_NAMES and time_column is None:
             time_column = index
         elif name.lower() in (*TIME_NAMES, *(names[column].lower() for column in columns)):
             raise ProblemError(f"{where}: two columns stand for {name}")
-        elif _VECTOR_ENTRY.fullmatch(name) or name.lower() in ("x", "y", "z"):
+        elif entry_number(name) is not None or name.lower() in ("x", "y", "z"):
             raise ProblemError(f"{where}: {name} looks like one more coordinate, but the problem has {space}")
     return columns, time_column
 
@@ -149,7 +142,7 @@ def _check_title(line: Line, header: Line | None, space: Space) -> None:
     if len(line.cells) > 1 or line.cells[0].lower() in (*TIME_NAMES, *map(str.lower, space.parameters)):
         raise ProblemError(
             f"line {line.number}: {_shown(line)} names no coordinate; "
-            f"call the columns {_listed(space.names)}, or remove the line to take them in that order"
+            f"call the columns {listed(space.names)}, or remove the line to take them in that order"
         )
 
 
@@ -181,9 +174,5 @@ def _numbers(body: list[Line], columns: list[int], delimiter: str) -> np.ndarray
     return sheet_numbers(cells, delimiter).reshape(len(body), len(columns))
 
 
-def _listed(names: list[str]) -> str:
-    return ", ".join(names if len(names) <= LISTED_NAMES else [*names[: LISTED_NAMES - 2], "...", names[-1]])
-
-
 def _shown(line: Line) -> str:
-    return repr(_listed(line.cells)[:80])
+    return repr(listed(line.cells)[:80])

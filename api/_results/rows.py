@@ -1,20 +1,23 @@
-"""A result of any shape as flat rows, one for each estimate: what tables, files and plots start from."""
+"""A result of any shape as flat rows, one for each estimate: what tables and files are made of."""
 
-import re
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from kactree._results.record import Record
+from kactree._results.places import component_labels, coordinate_names, place_shape, points_of, vector_names
+from kactree._results.record import ESTIMATE_FIELDS, Record
 from kactree.runtime.estimation.estimate import Order
-from kactree.runtime.support.optional import require
+
+BATCH_COORDINATES = 10_000  # in the rows that are held at once: a row takes ten times the memory of its numbers
+RUN_COLUMNS = ("orders", "seed", "run")  # what a CSV file adds
 
 
 class Row(NamedTuple):
-    """One estimate: a quantity, or one component of a gradient, at one time and point."""
+    """One estimate: a quantity, or one component of a gradient, at one place."""
 
-    t: float
+    t: float | None
     x: tuple[float, ...]
     quantity: str
     value: float
@@ -27,97 +30,60 @@ class Row(NamedTuple):
     method: str
     exact: float | None
     orders: tuple[Order, ...]
+    lower: float
+    upper: float
+    branch: str
+    sweep: dict[str, Any]
 
 
-# The fields that have one entry for each estimate, beside `exact` and `orders`.
-ESTIMATE_FIELDS: dict[str, type] = {
-    "value": float,
-    "error": float,
-    "stderr": float,
-    "truncation": float,
-    "status": str,
-    "reason": str,
-    "samples": int,
-    "method": str,
-}
-TABLE_COLUMNS = ("quantity", *ESTIMATE_FIELDS, "exact")
-RUN_COLUMNS = ("orders", "seed", "run")  # what a CSV file adds
-
-
-def rows_of(result: Record) -> list[Row]:
+def rows_of(result: Record) -> Iterator[Row]:
     """The estimates in the order of `value.flat`."""
-    shape = np.shape(result.value)
-    points = [tuple(point) for point in np.atleast_2d(np.asarray(result.x, dtype=float)).tolist()]
-    times = np.atleast_1d(np.asarray(result.t, dtype=float)).tolist()
-    labels = component_labels(result)
-    count = int(np.prod(shape))
-
-    def flat(field: Any, kind: type) -> list[Any]:
-        return [kind(entry) for entry in np.broadcast_to(field, shape).ravel().tolist()]
-
-    fields = {name: flat(getattr(result, name), kind) for name, kind in ESTIMATE_FIELDS.items()}
-    exact = [None] * count if result.exact is None else flat(result.exact, float)
-    orders = list(result.orders.flat) if shape else [result.orders]
-    rows = []
-    for index in range(count):
-        place, component = divmod(index, len(labels))
-        rows.append(
-            Row(
-                t=times[place % len(times)],
-                x=points[place % len(points)],
-                quantity=labels[component],
-                exact=exact[index],
-                orders=tuple(orders[index]),
-                **{name: entries[index] for name, entries in fields.items()},
-            )
-        )
-    return rows
+    count, step = np.size(result.value), max(1, BATCH_COORDINATES // np.shape(result.x)[-1])
+    for start in range(0, count, step):
+        yield from rows_at(result, range(start, min(start + step, count)))
 
 
-def component_labels(result: Record) -> list[str]:
-    """The quantity's name, or for a gradient each derivative's."""
-    many_points = np.ndim(result.x) == 2 or np.ndim(result.t) == 1
-    if np.ndim(result.value) == many_points:
-        return [result.quantity]
-    unknown = re.sub(r"^grad\((.*)\)$", r"\1", result.quantity.replace(" ", ""))
-    return [f"{unknown}_{name}" for name in coordinate_names(result)]
+def rows_at(result: Record, positions: Sequence[int]) -> list[Row]:
+    """The estimates at these positions of `value.flat`."""
+    shape, places, labels = np.shape(result.value), place_shape(result), component_labels(result)
+    chosen = np.array(positions, dtype=np.intp)
+    place, component = np.divmod(chosen, len(labels))
+
+    def by_estimate(field: Any, kind: type) -> list[Any]:
+        return [None] * len(chosen) if field is None else list(map(kind, np.broadcast_to(field, shape).flat[chosen]))
+
+    def by_place(field: Any) -> list[Any]:
+        return np.broadcast_to(field, places).flat[place].tolist()
+
+    points = points_of(result)[np.unravel_index(place, places)] if places else np.tile(result.x, (len(place), 1))
+    swept = {name: by_place(values) for name, values in result.sweep.items()}
+    columns = (
+        by_place(result.t),
+        map(tuple, points.astype(float).tolist()),
+        (labels[index] for index in component),
+        *(by_estimate(getattr(result, name), kind) for name, kind in ESTIMATE_FIELDS.items()),
+        by_estimate(result.exact, float),
+        map(tuple, result.orders.flat[chosen] if shape else [result.orders] * len(chosen)),
+        *(by_estimate(end, float) for end in result.bounds or (math.nan, math.nan)),
+        by_estimate("" if result.branch is None else result.branch, str),
+        ({name: values[index] for name, values in swept.items()} for index in range(len(chosen))),
+    )
+    return list(map(Row._make, zip(*columns, strict=True)))
 
 
-def coordinate_names(result: Record) -> list[str]:
-    return list(result.variables or vector_names(np.shape(result.x)[-1]))
+def estimate_columns(results: Sequence[Record]) -> list[str]:
+    """The fields of a row that follow its place in a table."""
+    bounds = ["lower", "upper"] if any(result.bounds is not None for result in results) else []
+    branch = ["branch"] if any(result.branch is not None for result in results) else []
+    return ["quantity", *ESTIMATE_FIELDS, "exact", *bounds, *branch]
 
 
-def vector_names(dim: int) -> list[str]:
-    return [f"x[{index}]" for index in range(dim)]
+def place_columns(result: Record, others: Sequence[str]) -> list[str]:
+    """Names for `place_cells`. If one is among `others`, coordinates go by number, and a parameter is marked."""
+    names, taken = coordinate_names(result), {*others, *RUN_COLUMNS}
+    swept = [f"sweep {name}" if name in taken else name for name in result.sweep]
+    return [*swept, *([] if result.t is None else ["t"]), *(vector_names(len(names)) if taken & {*names} else names)]
 
 
-def table_header(result: Record) -> list[str]:
-    """Names for `table_cells`. Coordinates go by number if one of them is named like another column."""
-    names = coordinate_names(result)
-    if set(names) & {*TABLE_COLUMNS, *RUN_COLUMNS}:
-        names = vector_names(len(names))
-    return ["t", *names, *TABLE_COLUMNS]
-
-
-def table_cells(row: Row) -> list[Any]:
-    return [row.t, *row.x, *(getattr(row, name) for name in TABLE_COLUMNS)]
-
-
-def data_frame(result: Record) -> Any:
-    pandas = require("pandas", "to_pandas()", "pandas")
-    frame = pandas.DataFrame([table_cells(row) for row in rows_of(result)], columns=table_header(result))
-    return frame.drop(columns="exact") if result.exact is None else frame
-
-
-def estimate_fields(rows: Sequence[Row], shape: tuple[int, ...]) -> dict[str, Any]:
-    """The inverse of `rows_of`, for the fields that are shaped like `value`."""
-
-    def shaped(name: str, kind: type) -> Any:
-        entries = [getattr(row, name) for row in rows]
-        if not shape:
-            return entries[0]
-        array = np.fromiter(entries, dtype=object) if kind is object else np.array(entries, dtype=kind)
-        return array.reshape(shape)
-
-    kinds = ESTIMATE_FIELDS | {"exact": float, "orders": object}
-    return {name: shaped(name, kind) for name, kind in kinds.items()}
+def place_cells(row: Row) -> list[Any]:
+    return [*row.sweep.values(), *([] if row.t is None else [row.t]), *row.x]

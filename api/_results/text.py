@@ -2,11 +2,17 @@
 
 import html
 import math
-from collections.abc import Sequence
-from decimal import ROUND_CEILING, Decimal
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from itertools import chain
+from typing import Any
 
-from kactree._results.record import Record
-from kactree._results.rows import Row, coordinate_names, rows_of
+import numpy as np
+
+from kactree._results.places import coordinate_names, points_of
+from kactree._results.record import OUTSIDE, Record
+from kactree._results.rows import Row, rows_at, rows_of
 
 ERROR_DIGITS = 2  # with one, rounding the error up could double it
 DOUBLE_DIGITS = 17  # a double holds no more
@@ -15,7 +21,8 @@ PLAIN_EXPONENTS = range(-4, 9)  # outside, zeros are hard to count
 LISTED_COORDINATES = 6  # more do not fit on a line
 SUMMARY_ROWS = 40  # a repr fits on a screen
 LISTED_REASONS = 5  # reasons hold numbers, so every point may have its own
-TEXT_COLUMNS = {"quantity", "status"}  # aligned left
+TEXT_COLUMNS = {"quantity", "branch", "status"}  # aligned left
+_BETWEEN_CELLS = "\0"
 
 
 def value_and_error(value: float, error: float) -> tuple[str, str]:
@@ -61,121 +68,170 @@ def vector_text(point: Sequence[float]) -> str:
     return f"({', '.join(texts)})"
 
 
-def place_cells(result: Record, row: Row) -> dict[str, str]:
-    """The row's time and point, by name."""
-    if result.variables is None:
-        return {"t": number_text(row.t), "x": vector_text(row.x)}
-    return {name: number_text(number) for name, number in zip(("t", *result.variables), (row.t, *row.x), strict=True)}
+def swept_text(value: Any) -> str:
+    """A number, a vector or a matrix."""
+    if not isinstance(value, tuple):
+        return number_text(value)
+    return f"({vector_text(value[0])}, ...)" if isinstance(value[0], tuple) else vector_text(value)
+
+
+def _place_cells(result: Record, row: Row, moving: Sequence[int] = ()) -> dict[str, str]:
+    """The row's place, by name. Of a vector x, the entries `moving` stand for the whole."""
+    cells = {name: swept_text(value) for name, value in row.sweep.items()}
+    if row.t is not None:
+        cells["t"] = number_text(row.t)
+    if result.variables is not None:
+        return cells | dict(zip(result.variables, map(number_text, row.x), strict=True))
+    return cells | ({f"x[{index}]": number_text(row.x[index]) for index in moving} or {"x": vector_text(row.x)})
 
 
 def place_text(result: Record, row: Row) -> str:
-    return ", ".join(f"{name}={text}" for name, text in place_cells(result, row).items())
+    return ", ".join(f"{name}={text}" for name, text in _place_cells(result, row).items())
 
 
 def _exact_cells(row: Row) -> tuple[str, str]:
     """The known value, and how far the estimate is from it."""
-    if row.exact is None:
+    if row.exact is None or row.status == OUTSIDE:
         return "", ""
     known = value_and_error(row.exact, row.error)[0] if math.isfinite(row.error) else f"{row.exact:.6g}"
     return known, f"{abs(row.value - row.exact):.{ERROR_DIGITS - 1}e}"
 
 
+def _bound_text(bound: float, error: float, rounding: str) -> str:
+    """To the value's decimal place, and rounded outward, so that it is still a bound."""
+    if not math.isfinite(bound):
+        return "" if math.isnan(bound) else f"{bound}"
+    if not 0 < error < math.inf:
+        return repr(bound)
+    exact = Decimal(repr(bound))
+    place = max(Decimal(repr(error)).adjusted() - ERROR_DIGITS, exact.adjusted() - DOUBLE_DIGITS) + 1
+    rounded = exact.quantize(Decimal(1).scaleb(place), rounding) + 0  # no "-0.00"
+    return f"{rounded:f}" if place <= 0 and rounded.adjusted() in PLAIN_EXPONENTS else _scientific(rounded)
+
+
+def _bound_cells(row: Row) -> tuple[str, str]:
+    return _bound_text(row.lower, row.error, ROUND_FLOOR), _bound_text(row.upper, row.error, ROUND_CEILING)
+
+
 def _line(result: Record, row: Row) -> str:
+    name = f"{row.quantity}({place_text(result, row)})"
+    if row.status == OUTSIDE:
+        return f"{name}  {row.status}"
     value, error = value_and_error(row.value, row.error)
-    line = f"{row.quantity}({place_text(result, row)}) = {value} ± {error}  {row.status}"
+    line = f"{name} = {value} ± {error}  {row.status}"
+    lower, upper = _bound_cells(row)
+    known = {"lower bound": lower, "upper bound": upper, "branch:": row.branch}
+    if notes := [f"{label} {text}" for label, text in known.items() if text]:
+        line += f"  ({', '.join(notes)})"
     if row.exact is not None:
         line += "  (exact {}, true error {})".format(*_exact_cells(row))
     return line
 
 
-def _grid(result: Record, rows: Sequence[Row], limit: int | None) -> list[list[str]]:
-    """A header, then the cells of each row; past `limit`, the middle rows are left out."""
-    has_exact = any(row.exact is not None for row in rows)
-    moving = _moving_coordinates(result, rows)
+def _grid(results: Sequence[Record], limit: int | None) -> Iterator[list[str]]:
+    """A header, then the cells of each row; past `limit`, the middle rows of a result are left out."""
+    first, moving = results[0], _moving_coordinates(results[0])
+    has = {name: any(getattr(result, name) is not None for result in results) for name in ("exact", "bounds", "branch")}
 
     def cells(row: Row) -> list[str]:
-        place = [number_text(row.t), *(number_text(row.x[index]) for index in moving)]
         return [
-            *(place if moving else place_cells(result, row).values()),
+            *_place_cells(first, row, moving).values(),
             row.quantity,
-            *value_and_error(row.value, row.error),
-            *(_exact_cells(row) if has_exact else ()),
+            *(("", "") if row.status == OUTSIDE else value_and_error(row.value, row.error)),
+            *(_bound_cells(row) if has["bounds"] else ()),
+            *(_exact_cells(row) if has["exact"] else ()),
+            *([row.branch] * has["branch"]),
             row.status,
         ]
 
-    names = coordinate_names(result)
-    place = ["t", *(names[index] for index in moving)] if moving else list(place_cells(result, rows[0]))
-    header = [*place, "quantity", "value", "± error", *(("exact", "true error") if has_exact else ()), "status"]
-    if limit is None or len(rows) <= limit:
-        return [header, *map(cells, rows)]
-    return [header, *map(cells, rows[: limit // 2]), ["..."] * len(header), *map(cells, rows[-limit // 2 :])]
+    header = [*_place_cells(first, rows_at(first, [0])[0], moving), "quantity", "value", "± error"]
+    header += ["lower", "upper"] * has["bounds"] + ["exact", "true error"] * has["exact"] + ["branch"] * has["branch"]
+    yield [*header, "status"]
+    for result in results:
+        count = np.size(result.value)
+        if limit is None or count <= limit:
+            yield from map(cells, rows_of(result))
+        else:
+            yield from map(cells, rows_at(result, range(limit // 2)))
+            yield ["..."] * (len(header) + 1)
+            yield from map(cells, rows_at(result, range(count - limit // 2, count)))
 
 
-def _moving_coordinates(result: Record, rows: Sequence[Row]) -> list[int]:
+def _moving_coordinates(result: Record) -> list[int]:
     """In a long vector, the first coordinates that differ between rows: shortened points would all look alike."""
-    first = rows[0].x
-    if result.variables is not None or len(first) <= LISTED_COORDINATES:
+    dim = len(coordinate_names(result))
+    if result.variables is not None or dim <= LISTED_COORDINATES:
         return []
-    points = {row.x for row in rows}
-    moving = [index for index, start in enumerate(first) if any(point[index] != start for point in points)]
-    return moving[:LISTED_COORDINATES]
+    points = points_of(result).reshape(-1, dim)
+    return np.flatnonzero((points != points[0]).any(axis=0))[:LISTED_COORDINATES].tolist()
 
 
-def _aligned(grid: list[list[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
-    pads = [str.ljust if name in TEXT_COLUMNS else str.rjust for name in grid[0]]
-    return "\n".join(
-        "  ".join(pad(cell, width) for pad, cell, width in zip(pads, cells, widths, strict=True)).rstrip()
-        for cells in grid
-    )
+def _aligned(grid: Iterator[list[str]]) -> Iterator[str]:
+    header = next(grid)
+    pads = [str.ljust if name in TEXT_COLUMNS else str.rjust for name in header]
+    widths, lines = [0] * len(header), []
+    for cells in chain([header], grid):  # one string a row takes a fifth of the memory of its cells
+        widths = list(map(max, widths, map(len, cells)))
+        lines.append(_BETWEEN_CELLS.join(cells))
+    for line in lines:
+        padded = zip(pads, line.split(_BETWEEN_CELLS), widths, strict=True)
+        yield "  ".join(pad(cell, width) for pad, cell, width in padded).rstrip()
 
 
-def estimates_text(result: Record, rows: Sequence[Row], limit: int | None = None) -> str:
-    """A line for one estimate, a table for more. `result` names the coordinates."""
-    if not rows:
-        return "no points"
-    return _line(result, rows[0]) if len(rows) == 1 else _aligned(_grid(result, rows, limit))
+def _count(results: Sequence[Record]) -> int:
+    return sum(np.size(result.value) for result in results)
 
 
-def reasons(result: Record, rows: Sequence[Row]) -> list[str]:
+def estimate_lines(results: Sequence[Record], limit: int | None = None) -> Iterator[str]:
+    """A line for one estimate, a table for more. The results are those of one call."""
+    if _count(results) > 1:
+        return _aligned(_grid(results, limit))
+    return iter([_line(result, row) for result in results for row in rows_of(result)] or ["no points"])
+
+
+def reasons(results: Sequence[Record]) -> list[str]:
     """Why estimates did not converge: each reason once, the unreliable first."""
-    groups: dict[tuple[str, str], list[Row]] = {}
-    for row in sorted(rows, key=lambda row: row.status != "unreliable"):
-        if row.status != "converged":
-            groups.setdefault((row.status, row.reason), []).append(row)
+    counts: Counter[tuple[str, str]] = Counter()
+    firsts: dict[tuple[str, str], tuple[Record, int]] = {}
+    for result in results:
+        statuses, texts = (np.broadcast_to(field, np.shape(result.value)) for field in (result.status, result.reason))
+        for position in np.flatnonzero(statuses != "converged"):
+            key = (str(statuses.flat[position]), str(texts.flat[position]))
+            counts[key] += 1
+            firsts.setdefault(key, (result, int(position)))
     lines = []
-    for (status, reason), group in list(groups.items())[:LISTED_REASONS]:
-        where = f" at {group[0].quantity}({place_text(result, group[0])})" if len(rows) > 1 else ""
-        others = f" and {len(group) - 1} more" if len(group) > 1 else ""
+    for status, reason in sorted(counts, key=lambda key: key[0] != "unreliable")[:LISTED_REASONS]:
+        result, first = firsts[status, reason]
+        (row,) = rows_at(result, [first])
+        where = f" at {row.quantity}({place_text(result, row)})" if _count(results) > 1 else ""
+        others = f" and {counts[status, reason] - 1} more" if counts[status, reason] > 1 else ""
         lines.append(f"{status}{where}{others}: {reason}")
-    if len(groups) > LISTED_REASONS:
-        lines.append(f"and {len(groups) - LISTED_REASONS} more, each in its estimate's `reason`")
+    if len(counts) > LISTED_REASONS:
+        lines.append(f"and {len(counts) - LISTED_REASONS} more, each in its estimate's `reason`")
     return lines
 
 
-def effort(result: Record, rows: Sequence[Row]) -> str:
+def effort(results: Sequence[Record]) -> str:
     """What the run did, and what repeats it."""
-    methods = ", ".join(dict.fromkeys(row.method for row in rows))
-    samples = sum(row.samples for row in rows)
-    return f"{samples:,} samples in {result.seconds:.2f} s; method {methods}; seed {result.seed}"
+    methods = dict.fromkeys(method for result in results for method in np.asarray(result.method).flat if method)
+    samples = sum(int(np.sum(result.samples)) for result in results)
+    return f"{samples:,} samples in {results[0].seconds:.2f} s; method {', '.join(methods)}; seed {results[0].seed}"
 
 
 def summary(result: Record) -> str:
-    rows = rows_of(result)
-    return "\n".join([estimates_text(result, rows, SUMMARY_ROWS), *reasons(result, rows)])
+    return "\n".join([*estimate_lines([result], SUMMARY_ROWS), *reasons([result])])
 
 
 def html_summary(result: Record) -> str:
-    rows = rows_of(result)
-    if not rows:
-        return f"<p>{estimates_text(result, rows)}</p>"
+    if not np.size(result.value):
+        return f"<p>{summary(result)}</p>"
 
     def table_row(tag: str, cells: list[str]) -> str:
         style = ' style="color:#c0392b"' if cells[-1] == "unreliable" else ""
         return f"<tr{style}>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
 
-    header, *body = _grid(result, rows, SUMMARY_ROWS)
-    notes = "".join(f"<p>{html.escape(note)}</p>" for note in [*reasons(result, rows), effort(result, rows)])
+    header, *body = _grid([result], SUMMARY_ROWS)
+    notes = "".join(f"<p>{html.escape(note)}</p>" for note in [*reasons([result]), effort([result])])
     return (
         f"<div><table><thead>{table_row('th', header)}</thead>"
         f"<tbody>{''.join(table_row('td', cells) for cells in body)}</tbody></table>{notes}</div>"

@@ -143,11 +143,19 @@ def _terms(level: Formula, statement: Statement, t: np.ndarray, x: np.ndarray) -
     )
 
 
+def clearance(statement: Statement, t: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """The least of the faces' levels at each point: positive inside the domain, and zero on its walls."""
+    least = np.full(len(x), np.inf)
+    for face in statement.faces:
+        least = np.minimum(least, _terms(face.level, statement, t, x).sum(axis=0).reshape(len(x), -1).min(axis=1))
+    return least
+
+
 def inside(statement: Statement, t: np.ndarray, x: np.ndarray) -> np.ndarray:
     return np.asarray(~beyond(statement, t, x).any(axis=1))
 
 
-def check_inside(statement: Statement, t: np.ndarray, x: np.ndarray) -> None:
+def check_inside(statement: Statement, t: np.ndarray, x: np.ndarray, advice: str = "") -> None:
     points, faces = np.nonzero(beyond(statement, t, x))
     if len(points):
         face, count = statement.faces[faces[0]], len(set(points.tolist()))
@@ -155,7 +163,7 @@ def check_inside(statement: Statement, t: np.ndarray, x: np.ndarray) -> None:
         others = f" Of the {len(x)} points, {count} are outside." if count > 1 else ""
         raise ProblemError(
             f"the point {point_text(statement, x[points[0]])} is outside the domain{when}, beyond the face "
-            f"{face.text}.{others}"
+            f"{face.text}.{others}{advice}"
         )
 
 

@@ -21,7 +21,7 @@ _COMPONENT = "#"
 
 def holds_on(equation: Formula, level: Formula, statement: Statement) -> bool:
     """Whether `equation` is zero wherever `level` is. Neither has a free index."""
-    if _terms(equation) in (_terms(level), _terms(level, flipped=True)):
+    if signed_terms(equation) in (signed_terms(level), signed_terms(level, flipped=True)):
         return True
     generator = np.random.default_rng(0)
     shaken = {
@@ -40,13 +40,13 @@ def holds_on(equation: Formula, level: Formula, statement: Statement) -> bool:
         return bool(on_face.any() and named.passes_through(x)[on_face].all())
 
 
-def _terms(formula: Formula, flipped: bool = False) -> list[str]:
+def signed_terms(formula: Formula, flipped: bool = False) -> list[Formula]:
     """Sorted, with any minus before a bracket taken into it."""
     if formula.op == "add":
-        return sorted(term for arg in formula.args for term in _terms(arg, flipped))
+        return sorted((term for arg in formula.args for term in signed_terms(arg, flipped)), key=repr)
     if formula.op == "mul" and formula.args[0].name == "-1" and len(formula.args) == 2:
-        return _terms(formula.args[1], not flipped)
-    return [repr(negative(formula) if flipped else formula)]
+        return signed_terms(formula.args[1], not flipped)
+    return [negative(formula) if flipped else formula]
 
 
 class _Surface:

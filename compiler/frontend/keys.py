@@ -229,6 +229,12 @@ def read_signature(text: str) -> tuple[str, tuple[str, ...]]:
     return name, tuple(arguments)
 
 
+def read_entry(text: str) -> tuple[str, tuple[int, ...]]:
+    """The name and the indices in "a[2]" or "C[0,1]"; in a plain name there are none."""
+    entry = re.fullmatch(r"\s*([^\[\]]+?)\s*\[\s*([0-9]{1,9}(?:\s*,\s*[0-9]{1,9})*)\s*\]\s*", text)
+    return (entry[1], tuple(map(int, entry[2].split(",")))) if entry else (text, ())
+
+
 def _signatures(value: Any) -> dict[str, Any]:
     if not isinstance(value, Mapping):
         raise ProblemError(

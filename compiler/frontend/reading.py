@@ -10,6 +10,7 @@ from kactree.compiler.frontend.boundary import with_conditions
 from kactree.compiler.frontend.definitions import Definitions
 from kactree.compiler.frontend.discovery import USUAL_COORDINATES, find_coordinates, find_unknowns
 from kactree.compiler.frontend.domain import read_domain
+from kactree.compiler.frontend.emptiness import check_faces_meet
 from kactree.compiler.frontend.keys import clean_keys
 from kactree.compiler.frontend.resolve import resolve
 from kactree.compiler.frontend.scope import Scope
@@ -91,6 +92,7 @@ def statement_of(keys: Mapping[str, Any]) -> Statement:
         )
     if stationary:
         _check_timeless(statement)
+    check_faces_meet(statement)
     return statement
 
 
@@ -186,23 +188,10 @@ def check_parameters(statement: Statement, overrides: Mapping[str, Any]) -> Stat
     if not isinstance(overrides, Mapping):
         raise ProblemError(f"parameters must be a table of names and values, not {reprlib.repr(overrides)}.")
     parameters, horizon = dict(statement.parameters), statement.horizon
-    names = {spelling(name): name for name in statement.declared_parameters}
-    tables = {spelling(name): name for name in statement.table_ranks}
     for key, value in overrides.items():
-        given = str(getattr(key, "name", key) if is_sympy(key) else key)
-        if given == "T" and not statement.stationary:
+        if (name := parameter_named(statement, key)) == "T":
             horizon = read_horizon(value)
             continue
-        spelled = spelling(plain_name(given) or given)
-        if spelled in tables:
-            raise ProblemError(
-                f"'{given}' is a table. Change it with problem.replace(tables=...), which needs no new build."
-            )
-        if (name := names.get(spelled)) is None:
-            known = [*names.values(), *([] if statement.stationary else ["T"])]
-            raise ProblemError(
-                f"unknown parameter '{given}'.{nearest(given, known)} These can be set: {', '.join(known) or 'none'}."
-            )
         array = read_parameter(name, value)
         if array.shape != parameters[name].shape:
             raise ProblemError(
@@ -210,6 +199,24 @@ def check_parameters(statement: Statement, overrides: Mapping[str, Any]) -> Stat
             )
         parameters[name] = array
     return replace(statement, parameters=parameters, horizon=horizon)
+
+
+def parameter_named(statement: Statement, key: Any) -> str:
+    """The parameter that `key` spells, or "T"."""
+    given = str(getattr(key, "name", key) if is_sympy(key) else key)
+    known = [*statement.declared_parameters, *([] if statement.stationary else ["T"])]
+    if given in known:
+        return given
+    spelled = spelling(plain_name(given) or given)
+    if spelled in map(spelling, statement.table_ranks):
+        raise ProblemError(
+            f"'{given}' is a table. Change it with problem.replace(tables=...), which needs no new build."
+        )
+    if (name := {spelling(name): name for name in known}.get(spelled)) is None:
+        raise ProblemError(
+            f"unknown parameter '{given}'.{nearest(given, known)} These can be set: {', '.join(known) or 'none'}."
+        )
+    return name
 
 
 def _kind(shape: tuple[int, ...]) -> str:

@@ -2,12 +2,14 @@ import contextlib
 import io
 
 import numpy as np
+import pandas
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from sample_results import SHAPES
 
-from kactree._points.reading import Space, parse_points, read_points
+from kactree._points.reading import parse_points, read_points
+from kactree._points.space import Space
 from kactree.runtime.support.errors import ProblemError
 
 PLANE = Space(2, ("S", "v"), ("K",))
@@ -84,6 +86,32 @@ def test_what_is_passed_over_is_told():
     ]
     assert "pandas" in read("0,1\n0.5,1.5\n").notes[0]
     assert read(CLEAN).notes == []
+
+
+@pytest.mark.parametrize("options", [{}, {"index": False}, {"sep": ";", "decimal": ","}, {"index_label": "row"}])
+@pytest.mark.parametrize(("space", "rows"), [(PLANE, POINTS), (LINE, [[0.5], [1.0], [-2.25]])])
+def test_what_pandas_saves_with_no_names(space, rows, options):
+    assert read(pandas.DataFrame(rows).to_csv(**options), space).x.tolist() == rows
+
+
+def test_a_lone_zero_is_a_header_only_where_the_other_numbers_show_pandas():
+    drawn = np.random.default_rng(1).normal(size=5)
+    assert read(pandas.Series(drawn).to_csv(index=False), LINE).x.ravel().tolist() == drawn.tolist()
+    assert read(pandas.Series(drawn)[[4, 2]].to_csv(), LINE).x.ravel().tolist() == drawn[[4, 2]].tolist()
+    for typed in ("0\n0.5\n1\n", "0\n0.1\n0.2\n"):
+        assert len((points := read(typed, LINE)).x) == 3 and "taken for a point" in points.notes[0]
+
+
+@pytest.mark.parametrize("header", ["t (years),v [1/yr],S (USD)", "Time(s);v (1);S[$]", "t (years) v (-) S (USD)"])
+def test_units_in_a_header(header):
+    delimiter = next(mark for mark in ",; " if mark in header)
+    points = read(f"{header}\n{delimiter.join(['0.5', '2', '1'])}\n")
+    assert (points.x.tolist(), points.t.tolist()) == ([[1, 2]], [0.5])
+
+
+def test_an_index_is_not_a_unit_and_a_plain_name_wins():
+    assert read("x(2),x[1] (m)\n1,2\n", Space(2)).x.tolist() == [[2, 1]]
+    assert read("x (error),x\n1,2\n", LINE).x.tolist() == [[2]]
 
 
 def test_other_cells_settle_what_a_mark_means():

@@ -31,7 +31,7 @@ SYSTEM = Problem(
     dim=2,
     parameters={"σ": 1e-7, "a": np.array([1, 2]), "C": np.eye(2)},
 )
-MANUAL = Path(__file__).parents[2] / "docs" / "problems.md"
+MANUAL = Path(__file__).parents[2] / "docs" / "reference" / "problems.md"
 
 
 def load(tmp_path, content, name="heat.toml"):

@@ -155,9 +155,9 @@ def test_a_known_solution_is_shown_and_checked():
 
 
 BAD_VALUES = {
-    "x": ["0", None, [], np.nan, [1, None], 1j, [[1, 2]], [[1], [2, 3]], np.zeros((1, 1, 1)), {}, 10**400],
-    "t": [-0.1, 0.31, "0", [[0]], [], np.inf],
-    "quantity": ["v", "u_t", "u + 1", "", [], 3, [["u"]], b"u", [None]],
+    "x": ["0", None, [], np.nan, [1, None], 1j, [[1, 2]], [[1], [2, 3]], np.zeros((1, 1, 2)), {}, 10**400],
+    "t": [-0.1, 0.31, "0", [[0], [0, 0]], [], np.inf],
+    "quantity": ["v", "u_y", "u + 1", "", [], 3, [["u"]], b"u", [None]],
     "tol": [0, -1, np.nan, np.inf, "1e-3", True, [1e-3], 10**400],
     "rtol": [0, -1],
     "samples": [0, 99, 100.5, np.inf, np.nan, "100"],

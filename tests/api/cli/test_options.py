@@ -9,9 +9,9 @@ import pytest
 from kactree._cli.arguments import parse_arguments
 from kactree._cli.entry import main
 from kactree._cli.examples import example_texts
-from kactree._cli.places import places
+from kactree._cli.places import places, sweep
 from kactree._cli.settings import load_problem
-from kactree._points.reading import Space
+from kactree.compiler.frontend.reading import read_statement
 from kactree.runtime.jit import cache
 from kactree.runtime.support.version import VERSION
 
@@ -37,9 +37,10 @@ def folder(tmp_path, monkeypatch):
     Path("timed.csv").write_text("t,x0,x1\n0.25,1,2\n")
 
 
-def where(options, dim=2):
-    keywords = places(parse_arguments(["solve", "p.toml", *options.split()]), Space(dim))
-    return {name: np.asarray(value).tolist() for name, value in keywords.items()}
+def where(options, dim=2, **keys):
+    statement = read_statement(equation="u_t = laplacian(u)", initial="1", T=1, **keys or {"dim": dim})
+    keywords = places(parse_arguments(["solve", "p.toml", *options.split()]), statement)
+    return {name: np.asarray(value).tolist() for name, value in keywords.items() if name != "outside"}
 
 
 @pytest.mark.parametrize(
@@ -55,6 +56,14 @@ def where(options, dim=2):
         ("--points points.csv", {"x": [[1, 2], [3, 4]]}),
         ("--points points.csv --at 0", {"x": [[0, 0], [1, 2], [3, 4]]}),
         ("--points timed.csv", {"x": [[1, 2]], "t": [0.25]}),
+        ("--at x[1]=2,x0=1,t=0.5", {"x": [1, 2], "t": 0.5}),
+        ("--at x[1]=2,x=7", {"x": [7, 2]}),
+        ("--at x[1]=2 --at x[0]=1/4", {"x": [0.25, 2]}),
+        ("--grid x[1]=0:1:3", {"x": [[0, 0], [0, 0.5], [0, 1]]}),
+        ("--grid x[1]=5,6 --grid x[0]=0:1:2", {"x": [[[0, 5], [1, 5]], [[0, 6], [1, 6]]]}),
+        ("--grid t=0:1:2 --at 3", {"x": [[3, 3], [3, 3]], "t": [0, 1]}),
+        ("--line 0:1:2 --at x[1]=4", {"x": [[0, 4], [1, 4]]}),
+        ("--grid x0=1,2 --time 0 --time 1", {"x": [[[1, 0], [2, 0]]] * 2, "t": [[0, 0], [1, 1]]}),
     ],
 )
 def test_points_and_times(options, expected):
@@ -63,6 +72,16 @@ def test_points_and_times(options, expected):
 
 def test_one_point_in_one_dimension_is_a_number():
     assert where("--at -2", dim=1) == {"x": -2}
+
+
+def test_named_coordinates_are_read_in_any_order_and_spelling():
+    assert where("--at σ=0.04,S=100", variables=["S", "sigma"]) == {"x": [100, 0.04]}
+    assert where("--at sigma=2 --grid S=1,3", variables=["S", "sigma"]) == {"x": [[1, 2], [3, 2]]}
+
+
+def test_sweeps_are_lists_or_ranges():
+    found = sweep(["K=90,1/2", "T=1:2:3", "a=[1,2],[3,4]", "r=0.1"])
+    assert found == {"K": ["90", "1/2"], "T": [1, 1.5, 2], "a": [["1", "2"], ["3", "4"]], "r": ["0.1"]}
 
 
 def test_counts_may_have_an_exponent_and_seeds_keep_every_digit():
@@ -89,6 +108,20 @@ def test_a_new_dimension_comes_together_with_its_vectors():
         ("--line 0:1", "start:end:count"),
         ("--line 0:1:0.1", "number of points"),
         ("--line 0:1:1e12", "too many points"),
+        ("--at x[0]=1", "no value is given for x[1]"),
+        ("--at x[0]=1,x[0]=2", "given twice"),
+        ("--at x[2]=1", "'x[2]' is not a coordinate"),
+        ("--at sigma=1", "--set or --sweep"),
+        ("--at x[0]=0,5", "commas between coordinates"),
+        ("--at x=0,t=0 --time 0.1", "the time in one way"),
+        ("--grid x=0:1:3", "name one entry"),
+        ("--grid x0=0:1:3 --grid x[0]=1,2", "has a grid already"),
+        ("--grid x0=0:1:3 --line 0:1:3", "both move x[0]"),
+        ("--grid x0=0:1:1e4 --grid x1=0:1:1e4", "too many points"),
+        ("--grid 0:1:3", "a name and its values"),
+        ("--sweep sigma=1,2 --sweep sigma=3", "swept twice"),
+        ("--sweep sgima=1,2", "Did you mean 'sigma'?"),
+        ("--sweep T=1,-1", "T must be positive"),
         ("--time 0,5", "decimal point"),
         ("--samples 0", "at least 1"),
         ("--toll 1", "--toll"),

@@ -10,8 +10,8 @@ import pandas
 import pytest
 from sample_results import PROBLEM, SHAPES, line, one, partly_unreliable
 
-from kactree._results.files import csv_text, json_text
-from kactree._results.result import Result
+from kactree._result import Result
+from kactree._results.files import csv_lines, json_lines
 from kactree.runtime.support.errors import ProblemError
 from kactree.runtime.support.version import VERSION
 
@@ -33,11 +33,11 @@ def test_a_saved_result_comes_back_to_the_bit(tmp_path, shape, suffix):
     assert_same(Result.load(path), result)
 
 
-@pytest.mark.parametrize("write", [json_text, csv_text])
+@pytest.mark.parametrize("write", [json_lines, csv_lines])
 def test_several_quantities_come_back_by_name(tmp_path, write):
     slope = SHAPES["gradient"]()
     price = one(x=slope.x, variables=slope.variables, exact=0.5)
-    (tmp_path / "out").write_bytes(write([price, slope]).encode())
+    (tmp_path / "out").write_bytes("".join(write([price, slope])).encode())
     loaded = Result.load(tmp_path / "out")
     assert list(loaded) == ["u", "grad(u)"]
     assert_same(loaded["u"], price)
@@ -46,12 +46,35 @@ def test_several_quantities_come_back_by_name(tmp_path, write):
 
 def test_json_is_strict_and_says_where_it_came_from():
     result = partly_unreliable()
-    content = json.loads(json_text([result]), parse_constant=pytest.fail)
+    content = json.loads("".join(json_lines([result])), parse_constant=pytest.fail)
     assert content == result.to_dict()
     assert (content["format"], content["version"], content["seed"]) == (1, VERSION, 2**70 + 1)
     assert content["problem"] == PROBLEM
     row = content["results"][1]
     assert (row["t"], row["x"], row["value"], row["error"], row["status"]) == (0, [1], None, None, "unreliable")
+
+
+@pytest.mark.parametrize(("shape", "version"), [("gradients", 1), ("sweep", 2), ("grid", 2), ("one with bounds", 2)])
+def test_a_file_has_the_oldest_format_that_holds_it(shape, version):
+    assert SHAPES[shape]().to_dict()["format"] == version
+
+
+def test_csv_has_columns_for_a_sweep_and_for_bounds_and_leaves_an_outside_point_blank():
+    def table(shape):
+        return list(csv.DictReader(csv_lines([SHAPES[shape]()])))
+
+    assert [(row["k"], row["x"], row["value"]) for row in table("sweep")][4] == ("20.0", "1.0", "21.0")
+    assert [(row["lower"], row["branch"]) for row in table("bounds and branches")][:2] == [
+        ("", "obstacle"),
+        ("1.99994", "obstacle"),
+    ]
+    assert [table("a blank")[0][name] for name in ("x", "value", "error", "status")] == ["-1.0", "", "", "outside"]
+    assert "t" not in table("stationary")[0]
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_pickle_comes_back_to_the_bit(shape):
+    assert_same(pickle.loads(pickle.dumps(SHAPES[shape]())), SHAPES[shape]())
 
 
 def test_csv_is_a_plain_table(tmp_path):
@@ -84,8 +107,8 @@ def test_a_large_matrix_fits_in_a_csv_file(tmp_path):
 def test_a_newer_format_is_refused(tmp_path, suffix):
     path = tmp_path / f"out{suffix}"
     one().save(path)
-    path.write_text(path.read_text().replace('format": 1', 'format": 2').replace('format"": 1', 'format"": 2'))
-    with pytest.raises(ProblemError, match=r"format 2.*upgrade"):
+    path.write_text(path.read_text().replace('format": 1', 'format": 3').replace('format"": 1', 'format"": 3'))
+    with pytest.raises(ProblemError, match=r"format 3.*upgrade"):
         Result.load(path)
 
 
@@ -101,7 +124,7 @@ def test_other_files_are_refused(tmp_path, content):
     [(lambda rows: rows[:-1], "6 rows and has 5"), (lambda rows: [rows[0], *rows[:0:-1]], "reordered")],
 )
 def test_an_edited_csv_file_is_not_misread(tmp_path, edit, message):
-    (tmp_path / "out.csv").write_text("\n".join(edit(csv_text([SHAPES["gradients"]()]).splitlines())))
+    (tmp_path / "out.csv").write_text("\n".join(edit("".join(csv_lines([SHAPES["gradients"]()])).splitlines())))
     with pytest.raises(ProblemError, match=message):
         Result.load(tmp_path / "out.csv")
 

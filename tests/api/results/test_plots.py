@@ -4,8 +4,10 @@ import sys
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from sample_results import PROBLEM, SHAPES, line, many, one, partly_unreliable
+from sample_results import PROBLEM, SHAPES, american, grid, line, many, one, partly_unreliable, swept
 
+from kactree._results.plots.orders import TERMS
+from kactree.runtime.methods.registry import METHODS
 from kactree.runtime.support.errors import ProblemError
 
 
@@ -59,6 +61,73 @@ def test_scattered_points_are_not_joined(ax):
     many(range(3), x=np.array([[0, 0], [1, 5], [2.0, 1]]), variables=None).plot(ax)
     assert ax.get_xlabel() == "point"
     assert {curve.get_linestyle() for curve in ax.lines} == {"None"}
+
+
+ROD = {
+    "equation": "u_t = u_xx",
+    "initial": "1",
+    "T": 1,
+    "domain": "B < x < 2",
+    "boundary": "u = 0",
+    "parameters": {"B": 0.5},
+}
+
+
+def test_a_sweep_has_a_curve_for_each_value_or_goes_along_the_axis(ax):
+    assert curves(swept().plot(ax)) == {"k=10": [[0, 10], [1, 11], [2, 12]], "k=20": [[0, 20], [1, 21], [2, 22]]}
+    ax.clear()
+    assert curves(swept()[:, 1].plot(ax)) == {"u": [[10, 11], [20, 21]]} and ax.get_xlabel() == "k"
+
+
+def test_a_grid_is_a_map_beside_a_map_of_its_error(ax):
+    result = grid(error=np.arange(1.0, 13).reshape(4, 3))
+    assert result.plot(ax) is ax and (ax.get_xlabel(), ax.get_ylabel()) == ("S", "v")
+    values, errors = (each.collections[0].get_array() for each in ax.figure.axes[:2])
+    assert (values.reshape(3, 4) == result.value.T).all() and (errors.reshape(3, 4) == result.error.T).all()
+
+
+def test_a_coordinate_and_time_make_a_map_unless_curves_are_asked_for(ax):
+    x, t = np.meshgrid([0.0, 1, 2], [0, 0.5])
+    result = many(x + t, x=x[..., None], t=t)
+    assert list(curves(result.plot(ax, kind="curves"))) == ["t=0", "t=0.5"]
+    assert result.plot(Figure().subplots()).get_ylabel() == "t"
+
+
+def test_a_sweep_is_a_map_only_if_asked_and_a_line_never(ax):
+    assert swept().plot(ax, kind="map").get_ylabel() == "k"
+    with pytest.raises(ProblemError, match="full grid"):
+        line().plot(ax, kind="map")
+
+
+def test_walls_cross_a_curve_where_the_parameters_put_them(ax):
+    result = swept(problem=ROD, sweep={"B": swept().sweep["k"] / 40})
+    walls = [wall.get_xdata()[0] for wall in result.plot(ax).lines if wall.get_label() == "wall"]
+    assert sorted({round(wall, 6) for wall in walls}) == [0.25, 0.5, 2]
+
+
+def test_a_map_draws_a_curved_wall(ax):
+    disc = ROD | {"equation": "u_t = u_SS + u_vv", "variables": ["S", "v"], "domain": "S^2 + v^2 < 4"}
+    wall = grid(problem=disc).plot(ax).collections[-1].get_paths()[0].vertices
+    assert len(wall) > 50 and np.hypot(*wall.T) == pytest.approx(2, abs=1e-3)
+
+
+def test_a_curve_is_shaded_where_the_obstacle_binds(ax):
+    (span,) = american().plot(ax).patches
+    assert span.get_label() == "obstacle"
+    assert span.get_extents().transformed(ax.transData.inverted()).intervalx == pytest.approx([0, 1.5])
+
+
+def test_a_map_is_hatched_where_the_obstacle_binds(ax):
+    grid(branch=np.where(grid().x[..., 0] < 2, "obstacle", "equation")).plot(ax)
+    assert ax.collections[-1].get_paths()[0].vertices[:, 0].max() == 1.5
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["obstacle"]
+
+
+def test_every_method_says_what_its_terms_are(ax):
+    assert TERMS.keys() >= METHODS.keys()
+    assert "Picard" in one(method="picard").plot_orders(ax).get_xlabel()
+    ticks = one(method="guided").plot_orders(ax).get_xticklabels()
+    assert [tick.get_text() for tick in ticks] == ["guide", "0", "remainder"]
 
 
 def test_a_name_is_not_read_as_tex(ax):

@@ -83,5 +83,20 @@ def test_html_keeps_text_as_text():
     assert "<script>" not in page and "<b>" not in page
 
 
+def test_bounds_are_rounded_outward_and_shown_with_the_branch():
+    result = one(value=2.0, error=0.012, bounds=(1.9899, 2.0101), branch="obstacle")
+    assert str(result).endswith("converged  (lower bound 1.989, upper bound 2.011, branch: obstacle)")
+    assert str(SHAPES["bounds and branches"]()).splitlines()[0].split()[-4:] == ["lower", "upper", "branch", "status"]
+
+
+def test_a_place_has_its_swept_values_and_no_time_if_it_is_stationary():
+    assert str(SHAPES["one of a sweep"]()).startswith("u(k=20, t=0, x=2) = 22.0")
+    assert str(one(t=None)).startswith("u(x=0) = ")
+
+
+def test_a_point_outside_is_left_blank():
+    assert str(SHAPES["a blank"]()).splitlines()[1].split() == ["0", "-1", "u", "outside"]
+
+
 def test_no_points():
     assert str(many([], x=np.zeros((0, 1)))) == "no points"

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from kactree.compiler.frontend.domain import check_inside, inside
+from kactree.compiler.frontend.emptiness import check_not_empty
 from kactree.compiler.frontend.exact import exact_faults
 from kactree.compiler.frontend.reading import check_parameters, read_statement
 from kactree.runtime.ir.formula_text import to_text
@@ -169,3 +170,26 @@ def test_a_point_outside_is_named_with_the_face():
     with pytest.raises(ProblemError, match=r"x = \(0.5, 1.5\) is outside the domain, beyond the face x\[i\] = 1"):
         check_inside(read("0 < x[i] < 1", dim=2), np.zeros(2), np.array([[0, 1], [0.5, 1.5]]))
     assert not inside(read("log(x) < 1"), np.zeros(1), np.array([[-1.0]])).any()
+
+
+@pytest.mark.parametrize(
+    ("domain", "dim"),
+    [("1 < x < 0", 1), ("1 < x < 1", 1), ("x^2 < -1", 1), ("2 < norm(x) < 1", 50), ("1 < x[i] < 0", 5000)],
+)
+def test_a_plainly_empty_domain_is_refused_at_once(domain, dim):
+    with pytest.raises(ProblemError, match="domain is empty"):
+        read(domain, dim=dim)
+
+
+@pytest.mark.parametrize(
+    ("domain", "is_empty"),
+    [
+        ("x[i] > 0 and sum(x[i]) < {}", "-1"),
+        ("norm(x) < 1 and x[0] > 1 - {}", "-0.01"),
+        ("(x[0] - 100)^2 + x[1]^2 < 1 and 2*x[0] < 198 + {}", "-0.5"),
+    ],
+)
+def test_a_search_tells_an_empty_domain_from_a_small_one(domain, is_empty):
+    with pytest.raises(ProblemError, match="seems to be empty"):
+        check_not_empty(read(domain.format(is_empty), dim=3), 0.0, np.full(3, -5.0))
+    check_not_empty(read(domain.format(is_empty.lstrip("-")), dim=3), 0.0, np.full(3, -5.0))
