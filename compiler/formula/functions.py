@@ -26,6 +26,19 @@ def _arctan2(y: Formula, x: Formula) -> Formula:
     return where_positive(x, apply("arctan", mul(y, Formula("pow", (x, number(-1))))), left)
 
 
+def _step(z: Formula, at_zero: Formula) -> Formula:
+    if at_zero == HALF:
+        return apply("heaviside", z)
+    if at_zero == ONE:
+        return apply("where", apply("less", z, ZERO), ZERO, ONE)
+    below = ZERO if at_zero == ZERO else apply("where", apply("less", z, ZERO), ZERO, at_zero)
+    return apply("where", apply("less", ZERO, z), ONE, below)
+
+
+def _standardised(z: Formula, mean: Formula, deviation: Formula) -> Formula:
+    return mul(add(z, negative(mean)), reciprocal(deviation))
+
+
 OF_ONE_NUMBER: dict[str, Callable[[Formula], Formula]] = {name: partial(apply, name) for name in FUNCTIONS}
 OF_ONE_NUMBER |= {
     "sqrt": lambda z: power(z, HALF),
@@ -39,12 +52,21 @@ OF_ONE_NUMBER |= {
     "log2": lambda z: mul(apply("log", z), reciprocal(apply("log", number(2)))),
     "log10": lambda z: mul(apply("log", z), reciprocal(apply("log", number(10)))),
     "ceil": lambda z: negative(apply("floor", negative(z))),
+    "square": lambda z: power(z, number(2)),
     "relu": lambda z: apply("max", z, ZERO),
     "normpdf": FUNCTIONS["normcdf"].slope,
 }
 OF_SEVERAL_NUMBERS: dict[str, tuple[int, Callable[..., Formula]]] = {  # how many each takes, and its definition
     "arctan2": (2, _arctan2),
     "clip": (3, lambda z, low, high: apply("min", apply("max", z, low), high)),
+}
+# By name and number of arguments, as NumPy and SciPy have them.
+LONGER_FORMS: dict[tuple[str, int], Callable[..., Formula]] = {
+    ("heaviside", 2): _step,
+    ("normcdf", 3): lambda z, mean, deviation: apply("normcdf", _standardised(z, mean, deviation)),
+    ("normpdf", 3): lambda z, mean, deviation: mul(
+        OF_ONE_NUMBER["normpdf"](_standardised(z, mean, deviation)), reciprocal(deviation)
+    ),
 }
 VECTOR_CALCULUS = ("laplacian", "grad", "div", "dot", "norm", "hessian", "trace", "det", "dirac")
 BUILT_IN = (
@@ -56,7 +78,8 @@ CONSTANTS = ("pi", "t", "T", "d")
 _OTHER_SPELLINGS = {
     "maximum": "max", "minimum": "min", "product": "prod", "laplace": "laplacian", "gradient": "grad",
     "divergence": "div", "derivative": "diff", "atan2": "arctan2", "ceiling": "ceil", "clamp": "clip",
-    "δ": "delta", "diracdelta": "dirac", "hess": "hessian", "tr": "trace",
+    "δ": "delta", "diracdelta": "dirac", "hess": "hessian", "tr": "trace", "power": "pow", "absolute": "abs",
+    "ifelse": "where",
 }  # fmt: skip
 _OTHER_SPELLINGS |= {spelling: op for op, function in FUNCTIONS.items() for spelling in function.spellings}
 # With a parameter k, k(u - 1) is a product, unless k is one of these. The list is closed: a function that is added to

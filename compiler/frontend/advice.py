@@ -1,6 +1,8 @@
 """What to say about a name that means nothing."""
 
-from kactree.compiler.formula.functions import BUILT_IN, CONSTANTS, built_in
+import re
+
+from kactree.compiler.formula.functions import CONSTANTS, built_in
 from kactree.compiler.frontend.scope import Scope
 from kactree.compiler.text.syntax import nearest
 from kactree.compiler.text.typography import spelling
@@ -17,6 +19,8 @@ def about_unknown_name(name: str, scope: Scope) -> str:
         return f"{opening} Complex values are not supported, and an index stands only in brackets, as in x[i]."
     if name in ("e", "E"):
         return f"{opening} Euler's number is exp(1).{declare}"
+    if name in ("if", "else"):
+        return f"{opening} For a choice, write where(condition, a, b)."
     if built_in(name) not in (None, "delta"):
         return f"'{name}' is a function: write {name}(...)."
     if spelling(stem) in scope.unknowns:
@@ -27,8 +31,9 @@ def about_unknown_name(name: str, scope: Scope) -> str:
         return f"{opening} The coordinates are {', '.join(scope.variables)}; list others in `variables`."
     if scope.variables is None and (stem.rstrip("0123456789") == "x" or name in ("y", "z")):
         return f"{opening} With `dim`, the coordinates are x[0], x[1] and so on, or x[i] in a sum."
-    if key in ("du", "dt", "dx"):
-        return f"{opening} Write a derivative as u_t, u_x or diff(u, x)."
+    if key.startswith("d") and key[1:].partition("_")[0] in (*scope.unknowns, *scope.coordinates, "t", "u"):
+        u, x = next(iter(scope.unknowns.values()), "u"), (scope.variables or "x")[0]
+        return f"{opening} Write a derivative as {u}_t, {u}_{x}, d{u}/d{x} or diff({u}, {x})."
     if factors := _as_product(name, scope):
         return f"{opening} For a product, write {'*'.join(factors)}. Otherwise declare it under `parameters`."
     known = (*CONSTANTS, *scope.shapes, *(scope.variables or ("x",)), *scope.unknowns.values())
@@ -36,9 +41,12 @@ def about_unknown_name(name: str, scope: Scope) -> str:
     return f"{opening}{nearest(name, known)}{declare}"
 
 
-def about_unknown_function(name: str) -> str:
+def about_differential(name: str, unknown: str, equation: str) -> str:
+    """`name` has a time derivative, and is d followed by `unknown`, which the equation also holds."""
+    meant = re.sub(rf"\b{re.escape(name)}(?=_)", unknown, equation)
     return (
-        f"unknown function '{name}'.{nearest(name, BUILT_IN)} For a product, declare '{name}' and write {name}*(...)."
+        f"'{name}' is read as an unknown, and '{unknown}' as something else. For the derivatives of {unknown}, write "
+        f'"{meant}". If {name} is the unknown, declare {unknown} in `variables` or `parameters`.'
     )
 
 

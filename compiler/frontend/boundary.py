@@ -136,7 +136,7 @@ class _Reader:
             return node._replace(text=node.text.removesuffix("_n"))
         if node.kind == "along" and node.text == NORMAL:
             return node.args[0]
-        function = built_in(node.text) if node.kind == "call" else "dot" if node.text == "*·" else None
+        function = built_in(node.text) if node.kind in ("call", "operator") else "dot" if node.text == "*·" else None
         normals = [(arg.kind, arg.text) == ("name", NORMAL) for arg in node.args]
         if function == "diff" and normals == [False, True]:
             return node.args[0]

@@ -66,7 +66,7 @@ class _Expansion:
         """`bound` holds the arguments of the innermost of the definitions `within` which the node stands."""
         self.steps, self.level = self.steps + 1, self.level + 1
         self.check_limits(node, self.steps, self.level)
-        if node.kind == "call" and built_in(node.text) in _REDUCING:
+        if node.kind in ("call", "operator") and built_in(node.text) in _REDUCING:
             self.check_capture(node, bound)
         node = node._replace(args=tuple(self.expand(arg, bound, within) for arg in node.args))
         if node.kind == "along" and spelling(node.text) in bound:
@@ -149,6 +149,6 @@ def _indices(node: Node) -> Iterator[str]:
     """The letters that stand as indices outside any inner sum."""
     if node.kind == "index":
         yield from (arg.text for arg in node.args[1:] if arg.kind == "name")
-    if not (node.kind == "call" and built_in(node.text) in _REDUCING and len(node.args) == 1):
+    if not (node.kind in ("call", "operator") and built_in(node.text) in _REDUCING and len(node.args) == 1):
         for arg in node.args:
             yield from _indices(arg)

@@ -1,8 +1,9 @@
 """Finds the names that a problem uses without declaring them: its unknowns, and the coordinates x, y and z."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator, Sequence
 
 from kactree.compiler.formula.functions import CONSTANTS, built_in
+from kactree.compiler.frontend.advice import about_differential
 from kactree.compiler.frontend.resolve import pointing_at
 from kactree.compiler.frontend.scope import TIME, Scope
 from kactree.compiler.text.syntax import Node, Text
@@ -26,12 +27,27 @@ def find_unknowns(equations: Iterable[tuple[Text, Node]], scope: Scope, stationa
     return tuple(found.values())
 
 
+def check_no_differential(
+    equations: Sequence[tuple[Text, Node]], unknowns: Sequence[str], declared: Container[str]
+) -> None:
+    """Refuse dy_t - dy_xx - y, as neural-network codes name y's derivatives: y would pass for a coordinate."""
+    words = [(text, node) for text, tree in equations for node in tree.walk() if node.kind in ("name", "call")]
+    for name in unknowns:
+        meant = name[1:]
+        if not name.startswith("d") or meant in (*unknowns, "t") or spelling(meant) in declared:
+            continue
+        is_coordinate = any(node.text == name or meant in node.text.partition("_")[2] for _, node in words)
+        for text, node in words:
+            if node.text == meant and not is_coordinate:
+                raise text.error(node.position, about_differential(name, meant, text.content))
+
+
 def _differentiated_in_time(node: Node, scope: Scope) -> Iterator[str]:
     if node.kind in ("name", "call") and spelling(node.text) not in scope.declared:
         parts = scope.split(node.text)
         if parts and TIME in parts[1]:
             yield parts[0]
-    is_diff = node.kind == "call" and built_in(node.text) == "diff"
+    is_diff = node.kind in ("call", "operator") and built_in(node.text) == "diff"
     if (is_diff and any(arg.text == "t" for arg in node.args[1:])) or (
         node.kind == "along" and TIME in (scope.subscript(node.text) or ())
     ):

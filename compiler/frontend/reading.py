@@ -8,7 +8,12 @@ from typing import Any
 from kactree.compiler.formula.arithmetic import ZERO
 from kactree.compiler.frontend.boundary import with_conditions
 from kactree.compiler.frontend.definitions import Definitions
-from kactree.compiler.frontend.discovery import USUAL_COORDINATES, find_coordinates, find_unknowns
+from kactree.compiler.frontend.discovery import (
+    USUAL_COORDINATES,
+    check_no_differential,
+    find_coordinates,
+    find_unknowns,
+)
 from kactree.compiler.frontend.domain import read_domain
 from kactree.compiler.frontend.emptiness import check_faces_meet
 from kactree.compiler.frontend.keys import clean_keys
@@ -54,6 +59,7 @@ def statement_of(keys: Mapping[str, Any]) -> Statement:
     stationary = not unknowns
     _check_keys_of_time(keys, stationary, equations[0][0])
     unknowns = unknowns or find_unknowns(equations, scope, stationary=True)
+    check_no_differential(equations, unknowns, set(map(spelling, (*taken, *keys.get("variables", ())))))
     if "variables" not in keys:
         variables = tuple(name for name in variables if name not in unknowns)
     scope = scope_with(variables, unknowns)

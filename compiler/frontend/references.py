@@ -39,6 +39,8 @@ class References:
             return Tensor(along_subscript(self.unknown(found[0]), found[1], scope))
         if key in CONSTANTS:
             return Tensor(self.time if key == "t" else Formula(key))
+        if name == "Pi":  # as Mathematica writes it
+            return Tensor(Formula("pi"))
         raise Refusal(about_unknown_name(name, scope))
 
     def indexed(self, name: str, indices: Sequence[Node]) -> Formula | None:

@@ -18,6 +18,7 @@ from kactree.compiler.formula.arithmetic import (
     reduction,
 )
 from kactree.compiler.formula.functions import (
+    LONGER_FORMS,
     OF_ONE_NUMBER,
     OF_SEVERAL_NUMBERS,
     VECTOR_CALCULUS,
@@ -25,7 +26,7 @@ from kactree.compiler.formula.functions import (
     is_never_a_factor,
 )
 from kactree.compiler.formula.indexing import ENTRIES, write_out
-from kactree.compiler.frontend.advice import about_unknown_function
+from kactree.compiler.formula.missing_functions import about_unknown_function
 from kactree.compiler.frontend.derivatives import along_subscript, differentiated
 from kactree.compiler.frontend.references import References
 from kactree.compiler.frontend.scope import TIME, Scope
@@ -34,11 +35,14 @@ from kactree.compiler.frontend.vectors import SLOTS, Tensor, VectorCalculus
 from kactree.compiler.text.syntax import Node, Text
 from kactree.compiler.text.typography import spelling
 from kactree.runtime.ir.formula import Axis, Formula
+from kactree.runtime.ir.indices import free_indices
 
 _REDUCTIONS = {"sum": "sum", "mean": "sum", "prod": "prod", "max": "max_over", "min": "min_over"}
 _ARGUMENTS = {"dot": 2, "pow": 2, "delta": 2, "where": 3} | {
     name: count for name, (count, _) in OF_SEVERAL_NUMBERS.items()
 }
+_CONDITIONS = ("compare", "and", "or")
+_NORMAL_LAW = ("N", "Phi")  # its distribution function, as finance prints it
 THE_TIME = Formula("t")
 
 
@@ -100,25 +104,41 @@ class _Resolver:
         self.indices = {arg.text for node in tree.walk() if node.kind == "index" for arg in node.args[1:]}
         written = {node.text for node in tree.walk() if node.kind == "name"}
         self.calculus = VectorCalculus(self.scope.dim, written | self.scope.declared)
+        self.by_entry = False  # inside sum(...) and its like, arithmetic on vectors goes entry by entry, as in NumPy
+
+    @contextmanager
+    def reading_vectors(self, by_entry: bool) -> Iterator[None]:
+        outer, self.by_entry = self.by_entry, by_entry and self.scope.dim > 1
+        yield
+        self.by_entry = outer
 
     def value(self, node: Node) -> Tensor:
         with pointing_at(self.text, node):
-            if node.kind in ("compare", "and", "or"):
+            if node.kind in _CONDITIONS:
                 raise Refusal("a comparison stands only as the condition of where(condition, a, b).")
             result: Tensor = getattr(self, f"on_{node.kind}")(node)
             if node.kind in ("number", "product", "power", "call", "operator"):
                 growth.check_constant(result.entry)
-            return result
+            is_vector = self.by_entry and not result.rank and SLOTS[0] in free_indices(result.entry)
+            return Tensor(result.entry, 1) if is_vector else result
+
+    def operand(self, node: Node) -> Tensor:
+        """Entry by entry, a vector passes for a number; `value` then sees from the formula that it is one."""
+        value = self.value(node)
+        return Tensor(value.entry) if self.by_entry and value.rank == 1 else value
 
     def scalar(self, node: Node) -> Formula:
         with pointing_at(self.text, node):
-            return self.calculus.scalar(self.value(node))
+            return self.calculus.scalar(self.operand(node))
 
     def on_number(self, node: Node) -> Tensor:
         return Tensor(decimal(node.text))
 
+    def on_constant(self, node: Node) -> Tensor:
+        return Tensor(Formula("pi") if node.text == "pi" else apply("exp", ONE))
+
     def on_add(self, node: Node) -> Tensor:
-        return self.calculus.add([self.value(arg) for arg in node.args])
+        return self.calculus.add([self.operand(arg) for arg in node.args])
 
     def on_negate(self, node: Node) -> Tensor:
         operand = self.value(node.args[0])
@@ -133,7 +153,7 @@ class _Resolver:
             if sign == "/" and self.is_unwritten_product(arg):
                 raise self.text.error(arg.position, "a/b(c) is ambiguous: write a/(b*c) or a/b*c.")
             with pointing_at(self.text, arg):
-                value = Tensor(reciprocal(self.scalar(arg))) if sign == "/" else self.value(arg)
+                value = Tensor(reciprocal(self.scalar(arg))) if sign == "/" else self.factor(arg, "·" in node.text)
                 if not value.rank:
                     factors.append(value.entry)
                 elif not carrier.rank:
@@ -144,11 +164,23 @@ class _Resolver:
                 dotted &= not value.rank
         return Tensor(mul(*factors[:place], carrier.entry, *factors[place:]), carrier.rank)
 
+    def factor(self, node: Node, is_dotted: bool) -> Tensor:
+        """A comparison in brackets, as in (x > 0)*a, is 1 or 0."""
+        if node.kind in _CONDITIONS:
+            return Tensor(apply("where", self.condition(node), ONE, ZERO))
+        with self.reading_vectors(by_entry=self.by_entry and not is_dotted):
+            return self.operand(node)
+
+    def is_eulers_number(self, base: Node, exponent: Node) -> bool:
+        """E^2 is likelier a parameter that was not declared than Mathematica's constant."""
+        is_named = base.text == "e" or (base.text == "E" and exponent.kind != "number")
+        return is_named and (base.kind == "constant" or (base.kind == "name" and base.text not in self.scope.declared))
+
     def on_power(self, node: Node) -> Tensor:
         base, exponent = node.args
         if self.is_unwritten_product(base) or self.is_unwritten_product(exponent):
             raise Refusal("what this power applies to is ambiguous: write * before the bracket, as in k*(u - 1)^2.")
-        if (base.kind, base.text) == ("name", "e") and "e" not in self.scope.declared:
+        if self.is_eulers_number(base, exponent):
             result = apply("exp", self.scalar(exponent))
         else:
             formula, order = self.scalar(base), self.scalar(exponent)
@@ -181,7 +213,8 @@ class _Resolver:
         base, *indices = node.args
         if base.kind == "name" and (formula := self.references.indexed(base.text, indices)):
             return Tensor(formula)
-        value = self.value(base)
+        with self.reading_vectors(by_entry=False):
+            value = self.value(base)
         if value.rank != len(indices):
             raise Refusal(f"this takes {('no index', 'one index', 'two indices')[value.rank]}.")
         return Tensor(value.at(*map(self.references.coordinate_axis, indices)))
@@ -195,7 +228,10 @@ class _Resolver:
         return Tensor(along_subscript(self.scalar(node.args[0]), positions, self.scope))
 
     def on_operator(self, node: Node) -> Tensor:
-        return self.calculus.bars(self.value(node.args[0])) if node.text == "|" else self.function(node.text, node)
+        if node.text != "|":
+            return self.function(node.text, node)
+        with self.reading_vectors(by_entry=False):
+            return self.calculus.bars(self.value(node.args[0]))
 
     def is_unwritten_product(self, node: Node) -> bool:
         """Whether this is like k(u - 1). Neither k(x) nor u(x - 1) is: they may be meant as functions."""
@@ -229,6 +265,8 @@ class _Resolver:
             raise Refusal(f"'{node.text}' is not a function in this problem. For a product, write {node.text}*(...).")
         if function := built_in(node.text):
             return self.function(function, node)
+        if spelling(node.text) in _NORMAL_LAW and len(node.args) == 1:
+            return self.function("normcdf", node)
         raise Refusal(about_unknown_function(node.text))
 
     def table(self, node: Node) -> Tensor:
@@ -249,10 +287,14 @@ class _Resolver:
             name = "dirac"
         if name == "dirac" and self.references.time == THE_TIME:
             raise Refusal("Dirac's delta stands only in `initial` or `terminal`: write a narrow bump in its place.")
+        if (name, len(args)) in LONGER_FORMS:
+            growth.check_size(formula := LONGER_FORMS[name, len(args)](*map(self.scalar, args)))
+            return Tensor(formula)
         if len(args) != (wanted := _ARGUMENTS.get(name, 1)):
             raise Refusal(f"{node.text}() takes {wanted} argument{'s' * (wanted > 1)}, not {len(args)}.")
         if name in VECTOR_CALCULUS:
-            result: Tensor = getattr(self.calculus, name)(*map(self.value, args))
+            with self.reading_vectors(by_entry=False):
+                result: Tensor = getattr(self.calculus, name)(*map(self.value, args))
             return result
         if name == "pow":
             return self.on_power(node)
@@ -277,7 +319,8 @@ class _Resolver:
         def scaled(formula: Formula) -> Formula:
             return mul(formula, reciprocal(Formula("d"))) if name == "mean" else formula
 
-        value = self.value(node.args[0])
+        with self.reading_vectors(by_entry=len(node.args) == 1):
+            value = self.value(node.args[0])
         uses = self.references.open[start:]
         named = [self.references.axis(arg) for arg in node.args[1:]]
         if not named and value.rank and not uses:

@@ -50,7 +50,7 @@ def refuse_callable(label: str, value: Any) -> None:
 def _constant(text: Text) -> float:
     tree = parse(text, ())
     for node in tree.walk():
-        if node.kind == "name" and node.text not in ("pi", "π", "e"):
+        if node.kind == "name" and node.text not in ("pi", "π", "Pi", "e"):
             kind = "a real number: complex values are not supported" if node.text in "ijI" else "a finite number"
             raise text.error(node.position, f"this must be {kind}. It cannot use the name '{node.text}'.")
         if node.kind in ("along", "list") or node.text.lower() in ("diff", "derivative"):

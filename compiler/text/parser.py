@@ -4,14 +4,15 @@ from collections.abc import Callable, Container
 
 from kactree.compiler.formula.functions import built_in
 from kactree.compiler.formula.limits import MAX_DERIVATIVE_ORDER, MAX_NESTING
-from kactree.compiler.text.syntax import Node, Text
+from kactree.compiler.text.dialects import translated
+from kactree.compiler.text.syntax import CONTEXT, Node, Text
 from kactree.compiler.text.tokens import Token, tokenize
 from kactree.runtime.support.errors import ProblemError
 
 _CLOSERS = {"(": ")", "[": "]", "{": "}", "|": "|"}
 _COMPARISONS = ("<", "<=", ">", ">=")
 _PREFIXES = ("Δ", "∇", "∂", "√")
-_FACTOR_STARTS = ("number", "name", "(", "{", "\\frac", *_PREFIXES)
+_FACTOR_STARTS = ("number", "name", "function", "constant", "along", "(", "{", "\\frac", *_PREFIXES)
 _POWERED_FUNCTIONS = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "sec", "sech", "csc", "cot", "coth")  # sin²(x)
 
 
@@ -34,7 +35,7 @@ class _Parser:
     def __init__(self, text: Text, declared: Container[str]) -> None:
         self.text = text
         self.declared = declared
-        self.tokens = tokenize(text, declared)
+        self.tokens = translated(text, tokenize(text, declared), declared)
         self.at = 0
         self.nesting = 0
         self.opener = ""  # the innermost open bracket
@@ -72,6 +73,9 @@ class _Parser:
     def sides(self, equation: bool) -> tuple[Node, Node | None]:
         left = self.condition()
         right = self.condition() if equation and self.take("=") else None
+        if self.next.kind == "=" and not equation and left.kind in ("name", "call"):
+            right_side = self.text.content[self.tokens[self.at + 1].position :].strip()
+            raise self.error(f"unexpected '{self.next.text}'. Give only the right side: \"{right_side[:CONTEXT]}\".")
         if self.next.kind != "end":
             raise self.unexpected()
         return left, right
@@ -187,6 +191,12 @@ class _Parser:
         token = self.next
         if self.take("number"):
             return Node("number", token.position, token.text)
+        if self.take("constant"):
+            return Node("constant", token.position, token.text)
+        if self.take("function"):
+            return Node("operator", token.position, token.text, self.bracketed())
+        if self.take("along"):
+            return Node("along", token.position, token.text, (self.group(),))
         if self.take("name"):
             name = Node("name", token.position, token.text)
             return self.call(name) if self.next.kind == "(" or (self.next.kind == "{" and not self.next.gap) else name
@@ -275,12 +285,10 @@ class _Parser:
         return self.quotient_of_partials(token, between=("/",), after=())
 
     def quotient_of_partials(self, token: Token, between: tuple[str, ...], after: tuple[str, ...]) -> Node:
-        """∂²u/∂x∂y, from just after its first sign."""
-        misread = self.text.error(token.position, "write a derivative as u_x, ∂_x u, ∂u/∂x or ∂²u/∂x∂y.")
+        """∂²u/∂x∂y or ∂²/∂x∂y (...), from just after its first sign."""
+        misread = self.text.error(token.position, "write a derivative as u_x, ∂_x u, ∂u/∂x, ∂²u/∂x∂y or d^2u/dx^2.")
         order = self.repeats()
-        if self.next.kind not in ("name", "("):
-            raise misread
-        operand = self.postfix()
+        operand = self.nested(self.postfix) if self.next.kind in ("name", "(") else None
         if not all(self.take(kind) for kind in between):
             raise misread
         coordinates: list[str] = []
@@ -288,7 +296,9 @@ class _Parser:
             coordinates += [name.text] * self.repeats()
         if len(coordinates) != order or not all(self.take(kind) for kind in after):
             raise misread
-        return Node("along", token.position, "".join(coordinates), (operand,))
+        return Node(
+            "along", token.position, "".join(coordinates), (operand or self.nested(lambda: self.operand(token)),)
+        )
 
 
 def _joined(kind: str, args: list[Node], text: str = "") -> Node:

@@ -16,7 +16,8 @@ class Node(NamedTuple):
     |---------------|----------------------------------------------------------------------|
     | number, name  | `text`                                                               |
     | call          | the name `text`, followed by `args` in brackets                      |
-    | operator      | the built-in `text` of `args[0]`, written as a sign such as Δ        |
+    | operator      | the built-in `text` of `args`, whatever is declared: Δ, or np.exp    |
+    | constant      | `text` is pi or e, whatever is declared                              |
     | along         | `args[0]`, differentiated along the subscript `text`                 |
     | index         | `args[0][args[1:]]`                                                  |
     | add, negate   | of `args`                                                            |

@@ -13,12 +13,13 @@ from kactree.runtime.support.errors import ProblemError
 _TOKEN = re.compile(
     r"(?P<space>\s+)"
     r"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    r"|(?P<qualified>[A-Za-z]\w*(?:\.[A-Za-z]\w*)+)"
     r"|(?P<word>[^\W\d][\w\u0300-\u036f]*)"
-    r"|(?P<sign>\*\*|<=|>=|==|\\frac|[-+*/·^()\[\]{},<>=|&∇∂√])"
+    r"|(?P<sign>\*\*|\.[*/^]|&&|~|<=|>=|==|\\frac|[-+*/·^()\[\]{},<>=|&∇∂√])"
 )
 _FACTOR = re.compile(r"Δ|[Α-ω][0-9\u0300-\u036f]*|[^Α-ω]+")
 _NOT_LETTERS = ("Lm", "No", "Nl")  # Unicode categories of raised and lowered signs, which pass for letters
-_SYNONYMS = {"**": "^", "==": "=", "and": "&"}
+_SYNONYMS = {"**": "^", ".^": "^", ".*": "*", "./": "/", "==": "=", "~": "=", "and": "&", "&&": "&"}
 _WORD_SIGNS = ("and", "or", "Δ")
 # What "\nu", "\tau", "\beta" and the like become inside a string that reads escapes.
 _EATEN_COMMAND = re.compile(r"(?<=[ (*/])\nu(?!\w)|\nabla|\t(?:au|heta|imes|frac)\b|\r(?:ho|ight)|[\a\b\v]|\frac")
@@ -30,6 +31,9 @@ _ADVICE = {
     "'": " Write a derivative as u_x.",
     "′": " Write a derivative as u_x.",
     "!": " Compare with <, <=, > or >=.",
+    ":": " Give the formula alone, with no lambda; for a choice, write where(condition, a, b).",
+    "?": " For a choice, write where(condition, a, b).",
+    "%": " Write 5% as 0.05, and a remainder as a - b*floor(a/b).",
     ";": " Give the equations of a system as a list.",
     "∑": " Write sum(x[i]^2).",
     "∏": " Write prod(x[i]).",
@@ -38,7 +42,7 @@ _ADVICE = {
 
 
 class Token(NamedTuple):
-    kind: str  # number, name, subscript, end, or the sign itself
+    kind: str  # number, name, qualified (as np.exp is), subscript, end, or the sign itself
     text: str
     position: int
     gap: str  # the white space before it
@@ -73,7 +77,9 @@ def tokenize(text: Text, declared: Container[str]) -> list[Token]:
                     raise _stray(text, origins[at + offset])
             pieces = _word_pieces(match[0], declared)
         else:
-            pieces = [("number" if match.lastgroup == "number" else _SYNONYMS.get(match[0], match[0]), match[0])]
+            pieces = [
+                (_SYNONYMS.get(match[0], match[0]) if match.lastgroup == "sign" else str(match.lastgroup), match[0])
+            ]
         for kind, piece in pieces:
             tokens.append(Token(kind, piece, origins[at], gap))
             at, gap = at + len(piece), ""

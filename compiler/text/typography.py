@@ -46,6 +46,7 @@ def _plain_sign(match: re.Match[str]) -> str:
 
 _REWRITES: tuple[tuple[str, Callable[[re.Match[str]], str]], ...] = (
     (r"[^\x00-\x7f]|[@$]", _plain_sign),
+    (r"\\(?:mathrm|operatorname)\{([A-Za-z]+)\}", lambda match: f" {match[1]}"),
     (r"\\([A-Za-z]+|[|,;! ])", lambda match: _COMMANDS.get(match[1], f" {match[1]}")),
     (f"[{_SUPERSCRIPTS}]+", lambda match: f"^({_fold(match[0])})"),
     (f"_?([{_SUBSCRIPTS}]+)", lambda match: f"_{_fold(match[1])}"),

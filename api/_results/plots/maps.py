@@ -16,6 +16,7 @@ ROW_INCHES = (10.0, 4.0)
 WALL_STEPS = 300  # along each side
 LOGARITHMIC_RANGE = 30  # errors that differ by more get a logarithmic scale
 SHOWN_RANGE = 1e4  # on that scale; at the data's own time and on a wall the error is only rounding
+HATCH_COLOUR = "#ff6a3d"  # it shows on every colour of the map
 HATCHES = ("//", "\\\\", "..", "||", "--", "xx")
 
 
@@ -114,8 +115,8 @@ def _hatch_branches(ax: Any, grid: Grid, cells: Estimates, branches: list[str]) 
             hatch = HATCHES[number % len(HATCHES)]
             region = ax.contourf(*grid.axes.values(), taken, levels=[0.5, 1.5], colors="none", hatches=[hatch])
             for part in [region] if hasattr(region, "set_edgecolor") else region.collections:  # matplotlib 3.7
-                part.set(edgecolor="white", linewidth=1.0)
-            ax.fill([], [], facecolor="0.4", edgecolor="white", hatch=hatch, label=style.branch_label(branch))
+                part.set(edgecolor=HATCH_COLOUR, linewidth=1.0)
+            ax.fill([], [], facecolor="white", edgecolor=HATCH_COLOUR, hatch=hatch, label=style.branch_label(branch))
 
 
 def _mark_unreliable(ax: Any, grid: Grid, cells: Estimates) -> None:
