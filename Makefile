@@ -7,7 +7,7 @@ PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3
 IN_VENV = . $(VENV)/bin/activate &&
 BASE = $(VENV)/.has-kactree
 
-.PHONY: demo test lint oldest bench coverage paper sample
+.PHONY: demo test lint docs gallery oldest bench coverage paper sample
 
 demo: $(BASE)
 	$(IN_VENV) kactree solve examples/allen_cahn_100.toml --tol 1e-5
@@ -22,6 +22,13 @@ lint: $(BASE)-lint
 	rm -rf build/mypy && mkdir -p build/mypy
 	cp -R api build/mypy/kactree && cp -R compiler templates runtime examples build/mypy/kactree
 	$(IN_VENV) mypy build/mypy/kactree
+
+docs: $(BASE)-docs
+	$(IN_VENV) sphinx-build --fail-on-warning --fresh-env --quiet --doctree-dir build/doctrees docs build/site
+	@echo "Open build/site/index.html"
+
+gallery: $(BASE)-plot
+	$(IN_VENV) python docs/extensions/gallery.py $(ARGS)
 
 # The lowest release of each dependency that pyproject.toml allows, under Python 3.11, in an environment of its own.
 oldest:

@@ -4,11 +4,13 @@ import re
 import shlex
 from importlib import resources
 
+import gallery
 import numpy as np
 import pytest
 from scipy import special, stats
 
 import kactree
+from kactree._cli.arguments import parse_arguments
 from kactree._cli.examples import example_texts
 from kactree.compiler.frontend.exact import exact_faults
 
@@ -37,6 +39,12 @@ def test_loads_and_describes_itself(name):
     assert all(command[:3] == ["kactree", "solve", f"{name}.toml"] for command in commands)
     if name.startswith("paper_"):
         assert name.endswith(f"_{problem.dim}")
+
+
+@pytest.mark.parametrize("name", gallery.EXAMPLES)
+def test_has_a_picture_and_the_command_that_draws_it(name):
+    assert parse_arguments(shlex.split(gallery.plot_command(name))[1:]).plot
+    assert (gallery.PICTURES / f"{name}.png").is_file()
 
 
 def faults(problem):
