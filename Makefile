@@ -9,7 +9,7 @@ BASE = $(VENV)/.has-kactree
 
 .PHONY: demo test lint docs gallery oldest bench coverage paper sample
 
-demo: $(BASE)
+demo: $(BASE)-plot
 	$(IN_VENV) kactree solve examples/allen_cahn_100.toml --tol 1e-5
 
 test: $(BASE)-test
