@@ -160,7 +160,7 @@ class _Parser:
         if kinds in ("^ { + } ", "^ ( + ) "):
             self.at += 4
             return True
-        if kinds.startswith("^ + ") and (ahead[2].gap or ahead[2].kind not in _FACTOR_STARTS):
+        if kinds.startswith("^ + ") and (ahead[2].gap or ahead[2].kind not in (*_FACTOR_STARTS, "[")):
             self.at += 2
             return True
         return False

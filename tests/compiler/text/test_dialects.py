@@ -47,6 +47,7 @@ def data(text, x=X[:, None], **keys):
         ("(x > 0).*x + 2*(x <= 0)", (X > 0) * X + 2 * (X <= 0)),
         ("(x - 1)^+ - 2", np.maximum(X - 1, 0) - 2),
         ("(x - 1)^{+}*2", np.maximum(X - 1, 0) * 2),
+        ("2^+[x]", 2**X),
         ("N(x) - 2Φ(-x)", scipy.stats.norm.cdf(X) - 2 * scipy.stats.norm.cdf(-X)),
         ("ifelse(x > 0 && x < 1, 2, 3)", np.where((X > 0) & (X < 1), 2, 3)),
         ("Sin[Pi x/2]^2 + 2 E^(-x^2) Max[x, 0]", np.sin(np.pi * X / 2) ** 2 + 2 * np.exp(-(X**2)) * np.maximum(X, 0)),
