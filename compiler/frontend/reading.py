@@ -3,6 +3,7 @@
 import reprlib
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 from kactree.compiler.formula.arithmetic import ZERO
@@ -20,7 +21,7 @@ from kactree.compiler.frontend.keys import clean_keys
 from kactree.compiler.frontend.resolve import resolve
 from kactree.compiler.frontend.scope import Scope
 from kactree.compiler.frontend.statement import Statement, table_key
-from kactree.compiler.frontend.tables import packed
+from kactree.compiler.frontend.tables import check_headings, packed
 from kactree.compiler.frontend.values import read_horizon, read_parameter
 from kactree.compiler.text.sympy_text import is_sympy
 from kactree.compiler.text.syntax import Node, Text, nearest
@@ -66,6 +67,8 @@ def statement_of(keys: Mapping[str, Any]) -> Statement:
     _check_unknowns(unknowns, equations, scope, stationary)
     data = {} if stationary else by_unknown(data_key, keys[data_key], scope, definitions, "data")
     domain = [definitions.read(Text("domain", keys["domain"]), scope)] if "domain" in keys else []
+    for (name, table), parsed in product(tables.items(), [*equations, *data.values(), *domain]):
+        check_headings(name, table, *parsed)
     if "variables" not in keys and "dim" not in keys:
         variables = find_coordinates([*equations, *data.values(), *domain], scope)
         if not variables:

@@ -7,6 +7,7 @@ the second argument, and each later row a point of the first and its values.
 import math
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,11 @@ from kactree.compiler.text.cell_numbers import readings, sheet_numbers
 from kactree.compiler.text.cells import Line, read_bytes, split_table
 from kactree.runtime.support.errors import ProblemError
 
-Grid = tuple[list[np.ndarray], np.ndarray]  # the points by axis, and the values
+
+class Grid(NamedTuple):
+    points: list[np.ndarray]  # by axis
+    values: np.ndarray
+    headings: tuple[str, ...] = ()  # of the columns, in the long layout
 
 
 def read_table_file(label: str, path: Path) -> Grid:
@@ -51,9 +56,9 @@ def parse_table(raw: bytes) -> Grid:
             raise ProblemError("the first row and column are pandas' numbering, or else points: name the columns")
         numbers = sheet_numbers([(header.number, cell) for cell in header.cells[1:]] + cells, delimiter, percent=True)
         rows = numbers[width - 1 :].reshape(len(body), width)
-        return [rows[:, 0], numbers[: width - 1]], rows[:, 1:]
+        return Grid([rows[:, 0], numbers[: width - 1]], rows[:, 1:])
     rows = sheet_numbers(cells, delimiter, percent=True).reshape(len(body), width)
-    return _from_rows(rows[:, 1:] if has_index else rows, body)
+    return _from_rows(rows[:, has_index:], body)._replace(headings=tuple(header.cells[has_index:] if header else ()))
 
 
 def _without_margin(lines: list[Line]) -> list[Line]:
@@ -74,6 +79,13 @@ def _header(above: list[Line], width: int, delimiter: str) -> Line | None:
         is_series = width == 2 and header.cells[1] == "0" and not re.search(r"\d", header.cells[0])  # by pandas
         if not is_series and (width == 2 or len(numeric[-2].cells) == width):
             raise ProblemError(f"line {header.number}: {header.cells[0]!r} is not a finite number")
+    if (
+        numeric
+        and delimiter != " "
+        and any(len(line.cells) == width and all(line.cells) for line in above[: above.index(header)])
+    ):
+        fault = f"{header.cells[0]!r} is not a finite number" if header.cells[0] else "a number is missing"
+        raise ProblemError(f"line {header.number}: {fault}; or, if this line holds points, remove the header above it")
     if len(header.cells) != width and delimiter != " ":
         hint = "; with decimal commas, put semicolons between the columns" if delimiter == "," else ""
         raise ProblemError(f"line {header.number} has {len(header.cells)} cells, but the rows below have {width}{hint}")
@@ -96,4 +108,4 @@ def _from_rows(rows: np.ndarray, lines: list[Line]) -> Grid:
         )
     values = np.empty(shape)
     values[tuple(place for _, place in found)] = rows[:, -1]
-    return points, values
+    return Grid(points, values)

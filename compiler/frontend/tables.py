@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import reprlib
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,13 +12,25 @@ import numpy as np
 
 from kactree.compiler.frontend.table_file import read_table_file
 from kactree.compiler.frontend.values import read_number, refuse_callable
-from kactree.compiler.text.syntax import nearest
+from kactree.compiler.text.syntax import Node, Text, nearest
+from kactree.compiler.text.typography import spelling
 from kactree.runtime.ir.table import POWERS, pack
 from kactree.runtime.support.errors import ProblemError
 
 FIELDS = ("points", "values", "method", "file")
 MOST_ARGUMENTS = 4  # a cubic cell then has 256 coefficients
 MOST_COEFFICIENTS = 25_000_000  # 200 MB
+
+
+class _Table(dict[str, Any]):
+    """A table's keys. Its file's headings are only checked, so they are not among them, and are never stored."""
+
+    def __init__(self, keys: dict[str, Any], headings: tuple[str, ...]) -> None:
+        super().__init__(keys)
+        self.headings = headings
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
 
 
 def read_table(name: str, given: Any) -> dict[str, Any]:
@@ -37,10 +50,11 @@ def read_table(name: str, given: Any) -> dict[str, Any]:
         raise ProblemError(f"{label}: the method is one of {', '.join(POWERS)}, not {reprlib.repr(method)}.")
     if set(given) - {"method"} not in ({"file"}, {"points", "values"}):
         raise ProblemError(f"{label} needs either `points` and `values`, or `file`.")
+    headings: tuple[str, ...] = ()
     if "file" in given:
         if not isinstance(given["file"], str | os.PathLike):
             raise ProblemError(f"{label}: `file` must be a path, not {reprlib.repr(given['file'])}.")
-        points, values = read_table_file(label, Path(os.path.expanduser(given["file"])))
+        points, values, headings = read_table_file(label, Path(os.path.expanduser(given["file"])))
     else:
         points, values = _axes(label, given["points"]), _numbers(f"`values` of {label}", given["values"])
     _check_shape(label, points, values, POWERS[method])
@@ -51,7 +65,24 @@ def read_table(name: str, given: Any) -> dict[str, Any]:
             raise ProblemError(f"{label} has the point {twice[0]:g} twice.")
     for array in (*points, values):
         array.flags.writeable = False
-    return {"points": points, "values": values, "method": method}
+    return _Table({"points": points, "values": values, "method": method}, headings)
+
+
+def check_headings(name: str, table: Mapping[str, Any], text: Text, tree: Node) -> None:
+    """A file's columns are taken in order. So refuse vol(t, S) if they are headed S, t."""
+    headings = getattr(table, "headings", ())
+    names = [spelling(re.sub(r"\s*[(\[].*", "", heading)).lower().replace("time", "t") for heading in headings]
+    for node in tree.walk():
+        if node.kind == "call" and spelling(node.text) == spelling(name) and len(node.args) == len(names) - 1:
+            for position, arg in enumerate(node.args):
+                key = spelling(arg.text).lower()
+                if arg.kind == "name" and key in names and names[position] != key:
+                    raise text.error(
+                        arg.position,
+                        f"the file of the table '{name}' has the columns {', '.join(headings)}, which are taken in "
+                        f"order, with the values last. Reorder them or the arguments, so that {arg.text} is in its "
+                        "place; or rename the columns.",
+                    )
 
 
 def _axes(label: str, points: Any) -> list[np.ndarray]:

@@ -13,6 +13,7 @@ from kactree.runtime.support.errors import ProblemError
 DELIMITERS = ("\t", ";", "|", ",")  # the comma is last because it may be a decimal mark
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # how .xlsx, .ods and .xls files start
 UNKNOWN_LETTER = "\ufffd"
+_FULL_WIDTH = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # ASCII as East Asian keyboards type it
 _COMMENT = re.compile(r"#+(\s|$)")  # not #DIV/0!, nor a row labelled #1
 
 
@@ -57,7 +58,7 @@ def _text(raw: bytes) -> str:
     if raw.startswith(WORKBOOK_MARKS):
         raise ProblemError("this is a workbook or an archive: save the sheet as CSV")
     # A byte of some code page is harmless in a title, and is refused later in a number or a coordinate's name.
-    text = re.sub("[\udc80-\udcff]", UNKNOWN_LETTER, decode(raw))
+    text = re.sub("[\udc80-\udcff]", UNKNOWN_LETTER, decode(raw)).translate(_FULL_WIDTH)
     return re.sub("(?m)[\ufeff\u200b\u200e\u200f]|^```.*", "", text)  # invisible marks, and Markdown's fences
 
 

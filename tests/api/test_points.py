@@ -49,6 +49,7 @@ def test_encodings_and_line_ends(encoding, ending):
         ",S,v\n0,95.5,0.04\n1,1200.25,-0.125\n",
         ",95.5,0.04\n,1200.25,-0.125\n",
         f"```csv\n{CLEAN}```\n",
+        "Ｓ（USD）,v\n９５．５,0.04\n1200.25,-0.125\n",
     ],
 )
 def test_ordinary_ways_to_write_the_same_points(text):
