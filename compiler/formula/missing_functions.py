@@ -13,9 +13,10 @@ _WRITTEN_OUT = {
     "round": "floor(z + 1/2)", "mod": "a - b*floor(a/b)", "sind": "sin(pi*z/180)", "cosd": "cos(pi*z/180)",
     "tand": "tan(pi*z/180)", "sinpi": "sin(pi*z)", "cospi": "cos(pi*z)", "abs2": "z^2", "norm.sf": "normcdf(-z)",
     "rational": "a/b", "ones_like": "1", "zeros_like": "0", "n": _NORMAL_DENSITY, "phi": _NORMAL_DENSITY,
-    "φ": _NORMAL_DENSITY, "differential": "diff(u, x, 2)", "integrate": "", "integral": "", "int": "",
+    "φ": _NORMAL_DENSITY, "differential": "diff(u, x, 2)", "d_dx": "u_x", "d2_dx2": "u_xx",
+    "gradient_squared": "norm(grad(u))^2", "integrate": "", "integral": "", "int": "",
 } | dict.fromkeys(("h", "step", "unitstep"), "heaviside(z), if you mean the unit step") | dict.fromkeys(
-    ("piecewise", "which", "select", "if", "boole", "indicator"), "where(condition, a, b)"
+    ("piecewise", "which", "select", "if", "boole", "float", "indicator"), "where(condition, a, b)"
 )  # fmt: skip
 _FULL_NAMES = {"sine": "sin", "cosine": "cos", "tangent": "tan", "logarithm": "log", "exponential": "exp"}
 
@@ -29,6 +30,11 @@ def about_unknown_function(name: str) -> str:
     opening, key = f"unknown function '{name}'.", name.lower()
     formula = _WRITTEN_OUT.get(key, _WRITTEN_OUT.get(re.sub("^a(?!rc)r?", "arc", key)))
     product = f" For a product, declare '{name}' and write {name}*(...)."
+    if re.fullmatch(r"(sup|inf|argm(ax|in))(_.*)?|m(ax|in)_.*", key):
+        return (
+            f"{opening} Carry the optimisation out: over a few choices it is max(a, b, ...); a*z over |a| <= 1 gives "
+            "abs(z), or norm(z) for vectors; and a*z - a^2/2 over all a gives z^2/2."
+        )
     if formula == "":
         return f"{opening} Integrals are not supported."
     if formula:

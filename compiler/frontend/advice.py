@@ -19,6 +19,8 @@ def about_unknown_name(name: str, scope: Scope) -> str:
         return f"{opening} Complex values are not supported, and an index stands only in brackets, as in x[i]."
     if name in ("e", "E"):
         return f"{opening} Euler's number is exp(1).{declare}"
+    if name in ("inf", "None"):
+        return f"{opening} For a bound on one side alone, write max(z, low) or min(z, high)."
     if name in ("if", "else"):
         return f"{opening} For a choice, write where(condition, a, b)."
     if built_in(name) not in (None, "delta"):

@@ -16,7 +16,7 @@ from kactree.compiler.frontend.face_matching import holds_on
 from kactree.compiler.frontend.resolve import resolve
 from kactree.compiler.frontend.scope import Scope
 from kactree.compiler.frontend.statement import FREE_INDEX, Face, Statement
-from kactree.compiler.text.parser import parse_sides
+from kactree.compiler.text.parser import parse, parse_sides
 from kactree.compiler.text.syntax import Node, Text
 from kactree.compiler.text.typography import spelling
 from kactree.runtime.ir.evaluate import evaluate
@@ -50,8 +50,10 @@ def with_conditions(
     if given is None and faces:
         raise _without_condition(faces[0], statement)
     if isinstance(given, Mapping):
-        entries = [reader.entry(key, conditions, faces) for key, conditions in given.items()]
+        entries = [reader.entry(key, conditions, faces, statement) for key, conditions in given.items()]
         faces = _by_face(faces, entries, statement, scope)
+    elif faces and (by_face := reader.by_printed_face(given)):
+        return with_conditions(faces, by_face, statement, scope, definitions)
     elif faces:
         conditions = reader.conditions("boundary", given)
         faces = [_with(face, conditions, scope) for face in faces]
@@ -75,7 +77,7 @@ class _Reader:
         self.scope, self.definitions = scope, definitions
         self.unknowns = list(scope.unknowns.values())
 
-    def entry(self, key: str, conditions: str | list[str], faces: list[Face]) -> _Entry:
+    def entry(self, key: str, conditions: str | list[str], faces: list[Face], statement: Statement) -> _Entry:
         text = Text("a face of boundary", key)
         left, right = parse_sides(text, self.scope.declared)
         if right is None:
@@ -85,7 +87,45 @@ class _Reader:
             )
         text, pair = self.definitions.put_into(text, Node("list", 0, args=(left, right)), self.scope)
         first, second = read_sides(text, pair.args[0], pair.args[1], self.scope)
-        return _Entry(key, add(first, negative(second)), self.conditions(f'boundary."{key}"', conditions))
+        equation, label = add(first, negative(second)), f'boundary."{key}"'
+        for printed in self.by_printed_face(conditions):
+            if printed != key:
+                levels = (self.entry(printed, [PERIODIC], faces, statement).equation, equation)
+                if not holds_on(*(at_axis(level, 0, self.scope) for level in levels), statement):
+                    raise ProblemError(f"{label}: this condition is written for another face, {printed}.")
+        return _Entry(key, equation, self.conditions(label, conditions))
+
+    def by_printed_face(self, given: str | list[str]) -> dict[str, list[str]]:
+        """Conditions such as u(0, t) = 1, by the face that each names; nothing if none names one."""
+        found: dict[str, list[str]] = {}
+        for content in [given] if isinstance(given, str) else given:
+            tree = parse(text := Text("boundary", content), self.scope.declared, equation=True)
+            if len(named := {face for node in tree.walk() if (face := self.printed_face(node))}) > 1:
+                raise text.error(
+                    0, 'a condition holds on one face. To join opposite faces, write boundary = "periodic".'
+                )
+            found.setdefault("".join(named), []).append(content)
+        if "" in found and len(found) > 1:
+            raise ProblemError(f'boundary: "{found[""][0]}" names no face, but other conditions do, as in u(0, t) = 1.')
+        return {} if "" in found else found
+
+    def printed_face(self, node: Node) -> str:
+        """ "x = 0" for u(0, y, t), in any order: the one coordinate that is not among the arguments."""
+        if node.kind != "call" or not self.scope.derivative(node.text.removesuffix("_n")):
+            return ""
+        names = {spelling(arg.text) for arg in node.args if arg.kind == "name"}
+        missing = [name for name in self.scope.variables or "x" if spelling(name) not in names]
+        others = [
+            arg for arg in node.args if arg.kind != "name" or spelling(arg.text) not in (*self.scope.coordinates, "t")
+        ]
+        is_product = any(part.kind == "name" and self.scope.derivative(part.text) for part in node.args[0].walk())
+        is_whole = len(missing) == len(others) == 1 and (self.scope.variables is not None or self.scope.dim == 1)
+        return f"{missing[0]} = {others[0].written}" if is_whole and not is_product else ""
+
+    def without_points(self, node: Node) -> Node:
+        if self.printed_face(node):
+            return Node("name", node.position, node.text)
+        return node._replace(args=tuple(map(self.without_points, node.args)))
 
     def conditions(self, label: str, given: str | list[str]) -> tuple[Formula, ...]:
         """By unknown; none if the face is periodic."""
@@ -111,7 +151,8 @@ class _Reader:
         first = self.unknowns[0]
         if meant := _NAMED_CONDITIONS.get(text.content.strip().lower()):
             raise ProblemError(f'{text.label}: write the condition as an equation, such as "{meant.format(first)}".')
-        text, tree = self.definitions.read(text, self.scope, equation=True)
+        tree = self.without_points(parse(text, self.scope.declared, equation=True))
+        text, tree = self.definitions.put_into(text, tree, self.scope)
         formula = resolve(text, self.with_normals(text, tree), self.scope, indexed=True)
         if formula.holds("rate"):
             raise text.error(0, "a condition on a wall cannot hold a time derivative.")

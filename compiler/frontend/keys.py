@@ -252,6 +252,10 @@ def _domain(value: Any, as_text: Callable[[str, Any], str]) -> str:
     if not parts or not all(isinstance(part, str) or is_sympy(part) for part in parts):
         raise ProblemError(f'domain must be a condition, such as "0 < x < 1", not {reprlib.repr(value)}.')
     texts = [as_text("domain", part) for part in parts]
+    for text in texts:
+        if interval := re.fullmatch(r"\s*(?:(\w+)\s*(?:in|∈)\s*)?[(\[]([^,<>]+),([^,<>]+)[)\]]\s*", text):
+            meant = f"{interval[2].strip()} < {interval[1] or 'x'} < {interval[3].strip()}"
+            raise ProblemError(f'a domain is made of inequalities: write domain = "{meant}".')
     return texts[0] if len(texts) == 1 else " and ".join(f"({text})" for text in texts)
 
 

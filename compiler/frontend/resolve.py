@@ -115,7 +115,10 @@ class _Resolver:
     def value(self, node: Node) -> Tensor:
         with pointing_at(self.text, node):
             if node.kind in _CONDITIONS:
-                raise Refusal("a comparison stands only as the condition of where(condition, a, b).")
+                raise Refusal(
+                    "a comparison stands only as a condition, as in where(x > 0, 1, 0). A variational inequality is "
+                    "written as an equation: min(u_t - u_xx, u - g) = 0."
+                )
             result: Tensor = getattr(self, f"on_{node.kind}")(node)
             if node.kind in ("number", "product", "power", "call", "operator"):
                 growth.check_constant(result.entry)

@@ -52,7 +52,8 @@ def _constant(text: Text) -> float:
     for node in tree.walk():
         if node.kind == "name" and node.text not in ("pi", "π", "Pi", "e"):
             kind = "a real number: complex values are not supported" if node.text in "ijI" else "a finite number"
-            raise text.error(node.position, f"this must be {kind}. It cannot use the name '{node.text}'.")
+            advice = " A formula of other parameters goes under `definitions`." * text.label.startswith("the parameter")
+            raise text.error(node.position, f"this must be {kind}. It cannot use the name '{node.text}'.{advice}")
         if node.kind in ("along", "list") or node.text.lower() in ("diff", "derivative"):
             raise text.error(node.position, "this must be one number. Write a vector as a list, with no quotes.")
     formula = resolve(text, tree, Scope(1, ("x",), {}))

@@ -31,8 +31,8 @@ def translated(text: Text, tokens: list[Token], declared: Container[str]) -> lis
     rules: tuple[Callable[[int], None], ...] = (
         translation.library_name,
         translation.square_brackets,
-        translation.operator_of_julia,
         translation.quotient_of_differentials,
+        translation.differential_operator,
     )
     at = 0
     while at < len(translation.tokens):
@@ -147,10 +147,10 @@ class _Translation:
         is_pair = [token.kind for token in item] == ["{", "name", ",", "number", "}"]
         return [item[1:2], item[3:4]] if is_pair else [item]
 
-    def operator_of_julia(self, at: int) -> None:
-        """Dxx(u) and Differential(x)(u)."""
+    def differential_operator(self, at: int) -> None:
+        """Julia's Dxx(u) and Differential(x)(u), and Dedalus's dx(u)."""
         token = self.tokens[at]
-        if not token.text.startswith("D") or not self.is_free(token.text):
+        if not token.text.startswith(("D", "d")) or built_in(token.text) or not self.is_free(token.text):
             return
         if token.text == "Differential" and self.kinds(at + 1, 4) == "( name ) (":
             self.tokens[at : at + 4] = [token._replace(kind="along", text=self.tokens[at + 2].text)]

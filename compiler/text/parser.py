@@ -54,10 +54,13 @@ class _Parser:
         return self.text.error(self.next.position, message)
 
     def unexpected(self) -> ProblemError:
+        if self.next.kind == "end" and [token.kind for token in self.tokens[-3:-1]] == ["^", "-"]:
+            return self.error("the expression ends too soon. For the negative part, write max(-z, 0).")
         if self.next.kind == "end":
             return self.error("the expression ends too soon." if self.at else "the expression is empty.")
         advice = {
             ",": " Decimals are written with a point, and the equations of a system as a list.",
+            "subscript": " For an indicator write where(x > 0, 1, 0), and for a sum over the coordinates sum(x[i]^2).",
             "=": " An equation has one '='; data is only the right side; where() compares with <, <=, > or >=.",
         }
         return self.error(f"unexpected '{self.next.text}'.{advice.get(self.next.kind, '')}")
@@ -76,9 +79,21 @@ class _Parser:
         if self.next.kind == "=" and not equation and left.kind in ("name", "call"):
             right_side = self.text.content[self.tokens[self.at + 1].position :].strip()
             raise self.error(f"unexpected '{self.next.text}'. Give only the right side: \"{right_side[:CONTEXT]}\".")
+        if self.next.kind == "," and left.kind in ("compare", "and"):
+            left = self.list_of_ranges(left)
         if self.next.kind != "end":
             raise self.unexpected()
         return left, right
+
+    def list_of_ranges(self, first: Node) -> Node:
+        """0 < x < 1, 0 < y < 2. With fewer bounds, as in 0 < x, y < 1, a comma may mean more than `and`."""
+        ambiguous = self.error("write each inequality out, and join them with `and`: 0 < x < 1 and 0 < y < 1.")
+        parts = [first]
+        while self.take(","):
+            parts.append(self.comparison())
+        if not all(part.kind == "compare" and len(part.args) == 3 for part in parts):
+            raise ambiguous
+        return _joined("and", parts)
 
     def condition(self) -> Node:
         groups = [[self.comparison()]]
@@ -282,7 +297,16 @@ class _Parser:
             order *= self.repeats()
             return Node("along", token.position, subscript.text[1:] * order, (self.operand(token),))
         self.at = start
+        kinds = [later.kind for later in self.tokens[start : start + 2]]
+        if kinds == ["name", "name"] or (kinds == ["name", "("] and not self.is_numerator()):  # ∂x u
+            self.at += 1
+            return Node("along", token.position, self.tokens[start].text, (self.operand(token),))
         return self.quotient_of_partials(token, between=("/",), after=())
+
+    def is_numerator(self) -> bool:
+        """Whether the name and bracket ahead are those of ∂u(t, x)/∂x."""
+        kinds = [later.kind for later in self.tokens[self.at :]]
+        return ")" not in kinds or kinds[kinds.index(")") + 1 :][:2] == ["/", "∂"]
 
     def quotient_of_partials(self, token: Token, between: tuple[str, ...], after: tuple[str, ...]) -> Node:
         """∂²u/∂x∂y or ∂²/∂x∂y (...), from just after its first sign."""

@@ -35,6 +35,8 @@ _ADVICE = {
     "?": " For a choice, write where(condition, a, b).",
     "%": " Write 5% as 0.05, and a remainder as a - b*floor(a/b).",
     ";": " Give the equations of a system as a list.",
+    "∈": " Write a range as 0 < x < 1.",
+    "#": " A comment stands outside the quotes.",
     "∑": " Write sum(x[i]^2).",
     "∏": " Write prod(x[i]).",
     "∫": " Integrals are not supported.",

@@ -25,7 +25,8 @@ _PLAIN = {sign: plain for plain, signs in _SIGNS.items() for sign in signs}
 _COMMANDS = GREEK_LETTERS | {
     "varepsilon": "ε", "varphi": "φ", "vartheta": "θ", "varrho": "ρ", "partial": "∂", "nabla": "∇", "cdot": "·",
     "times": "*", "le": "<=", "leq": "<=", "ge": ">=", "geq": ">=", "lvert": "|", "rvert": "|", "lVert": "||",
-    "rVert": "||", "|": "||", "frac": "\\frac", "tfrac": "\\frac", "dfrac": "\\frac", "div": "\\div",
+    "rVert": "||", "{": "{", "}": "}",
+    "|": "||", "frac": "\\frac", "tfrac": "\\frac", "dfrac": "\\frac", "div": "\\div",
 } | dict.fromkeys(("left", "right", "big", "Big", "bigl", "bigr", "quad", ",", ";", "!", " "), " ")  # fmt: skip
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
 _SUBSCRIPTS = "₀₁₂₃₄₅₆₇₈₉ₐₑₕᵢⱼₖₗₘₙₒₚᵣₛₜᵤᵥₓ"
@@ -46,9 +47,13 @@ def _plain_sign(match: re.Match[str]) -> str:
 
 _REWRITES: tuple[tuple[str, Callable[[re.Match[str]], str]], ...] = (
     (r"[^\x00-\x7f]|[@$]", _plain_sign),
-    (r"\\(?:mathrm|operatorname)\{([A-Za-z]+)\}", lambda match: f" {match[1]}"),
-    (r"\\([A-Za-z]+|[|,;! ])", lambda match: _COMMANDS.get(match[1], f" {match[1]}")),
+    (r"\\(?:mathrm|operatorname|text)\{([A-Za-z]+)\}", lambda match: f" {match[1]}"),
+    (r"\\[dt]?frac([0-9])([0-9])", lambda match: f"\\frac{{{match[1]}}}{{{match[2]}}}"),
+    (r"\\([A-Za-z]+|[|,;! {}])", lambda match: _COMMANDS.get(match[1], f" {match[1]}")),
     (f"[{_SUPERSCRIPTS}]+", lambda match: f"^({_fold(match[0])})"),
+    (f"(?<=∂)[{_SUBSCRIPTS}]+", lambda match: f"_{_fold(match[0])} "),
+    (r"(?<=[)\]])_(\{\+\}|\+)", lambda match: "^{+}"),
+    (r"(?<=[\w)\]}|])(?<![0-9])\s*[.,;]\s*$|(?<=[0-9])\s*[,;]\s*$", lambda match: ""),  # the sentence's own punctuation
     (f"_?([{_SUBSCRIPTS}]+)", lambda match: f"_{_fold(match[1])}"),
     (r"(?<![0-9])(?<![0-9] )[¼-¾⅐-⅞]", lambda match: f"({_fold(match[0])})"),  # 1½ is not 1 × ½
     (r"_\{([\w ,]+)\}", lambda match: "_" + re.sub("[ ,]", "", match[1]) + " "),

@@ -114,7 +114,7 @@ def test_the_conditions_of_a_system_go_by_unknown():
         ({"domain": "x < inf"}, "whole space"),
         ({"boundary": 0}, 'Write "u = 0.0" or "u_n = 0.0"'),
         ({"boundary": "Neumann"}, '"u_n = 0"'),
-        ({"boundary": "u(t, 0) = 1"}, "by its face"),
+        ({"boundary": "u(0, 0) = 1"}, "by its face"),
         ({"boundary": "u_t = 1"}, "time derivative"),
         ({"boundary": ["u = 0", "u = 1"]}, "one for each unknown"),
         ({"boundary": ["u = 0", "u_n = 1"], **SYSTEM}, "no condition for the unknown 'v'"),

@@ -46,6 +46,7 @@ def data(text, x=X[:, None], **keys):
         ("x.^2 .* exp(-x)./(1 + x.^2) + 2.^x + 1./(3 + x)", X**2 * np.exp(-X) / (1 + X**2) + 2**X + 1 / (3 + X)),
         ("(x > 0).*x + 2*(x <= 0)", (X > 0) * X + 2 * (X <= 0)),
         ("(x - 1)^+ - 2", np.maximum(X - 1, 0) - 2),
+        (r"(x - 1)_+ + \frac12 \max\{x, 0\}", np.maximum(X - 1, 0) + np.maximum(X, 0) / 2),
         ("(x - 1)^{+}*2", np.maximum(X - 1, 0) * 2),
         ("2^+[x]", 2**X),
         ("N(x) - 2Φ(-x)", scipy.stats.norm.cdf(X) - 2 * scipy.stats.norm.cdf(-X)),
@@ -85,6 +86,9 @@ def test_inside_a_reduction_vectors_go_entry_by_entry(text, expected):
         "Differential(t)(u(t, x)) ~ Dx(Dx(u(t, x))) - u(t, x)*Dx(u(t, x))",
         "D[u[x, t], t] == D[u[x, t], {x, 2}] - u[x, t] D[u[x, t], x]",
         "Derivative[0, 1][u][x, t] == D[u[x, t], x, x] - u[x, t] Derivative[1, 0][u][x, t]",
+        "dt(u) = dx(dx(u)) - u*dx(u);",
+        "∂ₜu = ∂ₓₓu - u ∂ₓu.",
+        "∂t u = ∂xx(u) - u ∂u(t, x)/∂x,",
         "sp.diff(u, t) = sympy.diff(u, x, 2) - u*u_x",
     ],
 )
@@ -119,6 +123,13 @@ def test_declared_names_keep_their_meaning():
         ({"equation": "D[u[x, y, t], t] == Laplacian[u[x, y, t], {x, y}]"}, r"write laplacian\("),
         ({"equation": "u_t = u.u_x"}, r"write \* for the point"),
         ({"initial": "u(0, x) ~ cos(x)"}, r'right side: "cos\(x\)"'),
+        ({"equation": "u_t + sup(a*u_x) = 0"}, "Carry the optimisation out"),
+        ({"domain": "y in (0, 2)"}, '"0 < y < 2"'),
+        ({"domain": "0 < x, y < 1"}, "join them with `and`"),
+        ({"domain": "0 < x < 1", "boundary": "u(0, t) = u(1, t)"}, "periodic"),
+        ({"domain": "0 < x < 1", "boundary": "u(0, t) = 1"}, "x = 1 of the domain has no condition"),
+        ({"domain": "0 < x < 1", "boundary": ["u(0, t) = 1", "u = 0"]}, "names no face"),
+        ({"domain": "0 < x < 1", "boundary": {"x = 0": "u(1, t) = 1", "x = 1": "u = 0"}}, "another face, x = 1"),
         ({"initial": "lambda x: x"}, "no lambda"),
         ({"initial": "x if x > 0 else -x"}, "where"),
         ({"initial": "Piecewise[{{1, x > 0}}]"}, "where"),
@@ -133,6 +144,14 @@ def test_declared_names_keep_their_meaning():
 def test_what_is_not_read_gets_the_line_to_type(keys, message):
     with pytest.raises(ProblemError, match=message):
         read(**keys)
+
+
+def test_conditions_on_walls_as_printed():
+    keys = {"domain": "0 < x < L, 0 < y < 1", "parameters": {"L": 2}}
+    printed = ["u(0, y, t) = y", "u_x(t, L, y) + 2u(t, L, y) = t", "u(x, 0, t) = 0", "u_n(x, 1, t) = u(1 - u)"]
+    by_face = {"x = 0": "u = y", "x = L": "u_x + 2u = t", "y = 0": "u = 0", "y = 1": "u_n = u*(1 - u)"}
+    assert read(boundary=printed, **keys).faces == read(boundary=by_face, **keys).faces
+    assert read(boundary=dict(zip(by_face, printed, strict=True)), **keys).faces == read(boundary=by_face, **keys).faces
 
 
 def test_an_unknown_may_still_start_with_d():
