@@ -90,8 +90,8 @@ class _Reader:
         equation, label = add(first, negative(second)), f'boundary."{key}"'
         for printed in self.by_printed_face(conditions):
             if printed != key:
-                levels = (self.entry(printed, [PERIODIC], faces, statement).equation, equation)
-                if not holds_on(*(at_axis(level, 0, self.scope) for level in levels), statement):
+                named = self.entry(printed, [PERIODIC], faces, statement).equation
+                if not holds_on(at_axis(named, 0, self.scope), at_axis(equation, 0, self.scope), statement):
                     raise ProblemError(f"{label}: this condition is written for another face, {printed}.")
         return _Entry(key, equation, self.conditions(label, conditions))
 

@@ -1,9 +1,10 @@
 """Points by name, and sweeps."""
 
+import doctest
 import io
 import pickle
-import pydoc
 from collections import namedtuple
+from operator import attrgetter
 
 import numpy as np
 import pandas
@@ -126,6 +127,8 @@ def test_new_pickles_name_only_what_is_public():
     assert again.mechanism.to_dict() == result.mechanism.to_dict()
 
 
-@pytest.mark.parametrize("name", ["Problem", "Solver", "Result", "Mechanism", "compile"])
-def test_help_shows_an_example(name):
-    assert ">>> " in pydoc.render_doc(getattr(kactree, name))
+@pytest.mark.parametrize("name", ["Problem", "Solver", "Solver.solve", "Result", "Mechanism", "compile"])
+def test_help_shows_an_example_that_holds(name):
+    (example,) = doctest.DocTestFinder(recurse=False).find(attrgetter(name)(kactree), name, globs=dict(vars(kactree)))
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted and not failed
