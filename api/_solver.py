@@ -5,25 +5,22 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from functools import cache, cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, TypedDict, Unpack, overload
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
 
 from kactree import _options
 from kactree._answer import Answer
+from kactree._cases import Case, cases_of, joined
 from kactree._mechanism import Mechanism
 from kactree._points.arrays import Places, read_places
-from kactree._points.sweep import Combination, Sweep, read_sweep
+from kactree._points.sweep import read_sweep
 from kactree._problem import ByUnknown, Problem
 from kactree._result import Result
-from kactree._results.assembly import stacked_fields
 from kactree._supplier import Stored, Supplier
 from kactree._tables import instance_of, mechanism_from
-from kactree.compiler.frontend.domain import check_inside, inside
-from kactree.compiler.frontend.emptiness import check_not_empty
 from kactree.compiler.frontend.exact import exact_faults
 from kactree.compiler.frontend.quantities import parse_guide, parse_quantity
 from kactree.compiler.frontend.reading import check_parameters
@@ -41,7 +38,6 @@ if TYPE_CHECKING:
 Points: TypeAlias = "ArrayLike | Mapping[Any, ArrayLike]"
 
 PICKLE_FORMAT = 1
-HOW_TO_BLANK = ' To leave such points blank, pass outside="blank".'
 
 
 class SolveOptions(TypedDict, total=False):
@@ -61,17 +57,6 @@ class SolveOptions(TypedDict, total=False):
     rate: float
     threads: int | None
     executor: Any
-
-
-class _Case(NamedTuple):
-    """One combination of a sweep, or a whole call with none, and the places that it is solved at."""
-
-    combination: Combination
-    times: np.ndarray  # of every place
-    solved: np.ndarray  # by place: whether it is in the domain
-
-    def places(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return (self.times, x) if self.solved.all() else (self.times[self.solved], x[self.solved])
 
 
 class Solver:
@@ -184,13 +169,13 @@ class Solver:
                 T=problem.T and statement.horizon, parameters=statement.declared_parameters or None
             )
         places, swept = read_places(statement, x, t), read_sweep(statement, sweep, parameters or ())
-        cases = _cases(swept, places, _options.blanks_outside(outside))
+        cases = cases_of(swept, places, _options.blanks_outside(outside))
         quantities, method = self._parse(quantity), _options.method(method)
         guides = None if guide is None else parse_guide(statement, guide)
         absolute, relative = _options.tolerances(tol, rtol)
         settings = (_options.seed(seed), relative, _options.samples(samples), _options.number("rate", rate))
 
-        def answers_of(case: _Case, workers: Workers) -> list[Answer]:
+        def answers_of(case: Case, workers: Workers) -> list[Answer]:
             own = case.combination.statement
 
             @cache
@@ -211,7 +196,7 @@ class Solver:
             [each.result([next(estimates) for _ in each.jobs], single, problem) for each in row] for row in answers
         ]
         results = {
-            asked: _shaped(column, swept, places, cases)
+            asked: joined(column, swept, places, cases)
             for asked, column in zip(quantities, zip(*parts, strict=True), strict=True)
         }
         returned = results if _options.is_several(quantity) else next(iter(results.values()))
@@ -246,41 +231,7 @@ def restore(state: dict[str, Any]) -> Solver:
     return Solver(Problem(**state["problem"]), state["depth"], stored)
 
 
-def _cases(sweep: Sweep, places: Places, blanks_outside: bool) -> list[_Case]:
-    cases = []
-    for combination in sweep.combinations():
-        with combination.named_in_errors():
-            times = places.times(combination.statement)
-            cases.append(_Case(combination, times, inside(combination.statement, times, places.x)))
-    blank = [case for case in cases if not case.solved.all()]
-    is_all_blank = not any(case.solved.any() for case in cases)
-    if blank and (is_all_blank or not blanks_outside):
-        (statement, _), times, solved = blank[0]
-        with blank[0].combination.named_in_errors():
-            if not solved.any():
-                check_not_empty(statement, float(times[0]), places.x[0])
-            check_inside(statement, times, places.x, "" if is_all_blank else HOW_TO_BLANK)
-    return cases
-
-
-def _shaped(parts: tuple[Result, ...], sweep: Sweep, places: Places, cases: list[_Case]) -> Result:
-    """One result, from those of the cases at their own flat lists of places."""
-    first, shape, stationary = parts[0], (*sweep.shape, *places.shape), sweep.statement.stationary
-    solved = np.array([case.solved for case in cases])
-    if not sweep.shape and len(shape) <= 1 and solved.all():
-        return replace(first, t=None) if stationary else first
-    points = places.x.reshape(*places.shape, -1)
-    return replace(
-        first,
-        **stacked_fields(parts, solved, (*shape, *first.shape[1:])),
-        t=None if stationary else np.reshape([case.times for case in cases], shape),
-        x=np.broadcast_to(points, (*sweep.shape, *points.shape)) if sweep.shape else points,
-        sweep=sweep.by_place(places.shape),
-        seconds=parts[-1].seconds,
-    )
-
-
-def _warn(cases: list[_Case], places: Places, results: Iterable[Result]) -> None:
+def _warn(cases: list[Case], places: Places, results: Iterable[Result]) -> None:
     for case in cases[:: max(1, len(cases) - 1)]:  # the ends of a sweep
         if (statement := case.combination.statement).exact:
             for fault in exact_faults(statement, *case.places(places.x)):

@@ -8,9 +8,9 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from kactree._cases import HOW_TO_BLANK
 from kactree._cli.arguments import parse_arguments
 from kactree._cli.output import Exit, note
-from kactree._solver import HOW_TO_BLANK
 from kactree.runtime.support.errors import BuildError, ProblemError, UnreliableWarning
 
 
