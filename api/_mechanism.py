@@ -117,6 +117,8 @@ class Mechanism:
         """Sample one coding tree as the paper does, and draw it into an .svg, .png or .pdf file."""
         from kactree._views.tree_picture import draw_tree
 
+        if not self._table.roots:
+            raise ProblemError(f'The method "{self._table.method}" samples no trees here, so there is none to draw.')
         draw_tree(self._table, path, seed)
 
     def _unknown(self, code: object) -> str:

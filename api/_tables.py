@@ -13,7 +13,8 @@ from kactree._supplier import Supplier
 from kactree.compiler.frontend.statement import Statement
 from kactree.runtime.driver.candidates import candidates
 from kactree.runtime.estimation.estimate import TablesUsed
-from kactree.runtime.ir.plan import NotApplicable
+from kactree.runtime.ir.formula_text import latex_name
+from kactree.runtime.ir.plan import LANES, NotApplicable
 from kactree.runtime.methods.bounded.bernstein import Bounds
 from kactree.runtime.methods.bounded.method import find_bounds
 from kactree.runtime.model.instance import Instance
@@ -50,14 +51,15 @@ def mechanism_from(supplier: Supplier, statement: Statement, used: TablesUsed) -
 
 
 def _first_view(supplier: Supplier, statement: Statement, depth: int | None) -> dict[str, Any]:
-    """The codes of the equation as written go with it, so that they can be looked up too."""
-    as_written = supplier.ask("view", "auto", "", (), depth)
     with suppress(ProblemError):
         for candidate in candidates(instance_of(statement, supplier, depth), "auto"):
             with suppress(NotApplicable):
                 view = _view(supplier, statement, TablesUsed(candidate.method, depth=depth))
-                return view | {"as_written": as_written}
-    return {"method": "series"} | as_written  # no method takes it, and a solve says why
+                if candidate.method not in LANES:
+                    return view
+                # The codes of the equation as written go with a tree method's, so that they can be looked up too.
+                return view | {"as_written": supplier.ask("view", "auto", "", (), depth)}
+    return {"method": "series"} | supplier.ask("view", "auto", "", (), depth)  # no method takes it; a solve says why
 
 
 def _view(supplier: Supplier, statement: Statement, used: TablesUsed) -> dict[str, Any]:
@@ -91,6 +93,9 @@ def _bounded_view(view: dict[str, Any], name: str, bounds: Bounds) -> dict[str, 
         branches.append(
             {"coefficient": text, "latex": latex, "value": None, "children": children, "rows": children, "sum_over": []}
         )
-    latex_lines = [{"label": label, "formula": text, "latex": text.replace(name, "u")} for label, text in lines]
+    latex_lines = [
+        {"label": label, "formula": text, "latex": text.replace(name, latex_name(name))} for label, text in lines
+    ]
     code = {"name": v, "formula": v, "latex": v, "generation": 0, "expanded": True, "branches": branches}
-    return {"depth": 1, "closed": True, "normal_form": view["normal_form"] + latex_lines, "roots": [v], "codes": [code]}
+    normal_form = [line for line in view["normal_form"] if line["label"] != "note"] + latex_lines
+    return {"depth": 1, "closed": True, "normal_form": normal_form, "roots": [v], "codes": [code]}

@@ -1,4 +1,4 @@
-"""The readable sample in generated/. Run this file to refresh it."""
+"""The readable samples in generated/. Run this file to refresh them."""
 
 from pathlib import Path
 
@@ -6,14 +6,19 @@ import kactree
 from kactree._supplier import Supplier
 
 ROOT = Path(__file__).parents[1]
-# A file, where `kactree compile` writes only folders, so the two never meet.
-SAMPLE = ROOT / "generated" / "wave_series.pyx"
+EXAMPLES = ("wave", "allen_cahn_100")
 
 
-def current_source():
-    problem = kactree.Problem.load(ROOT / "examples" / "wave.toml")
+def sample_of(example):
+    """A file, where `kactree compile` writes only folders, so the two never meet."""
+    return ROOT / "generated" / f"{example}_series.pyx"
+
+
+def current_source(example):
+    problem = kactree.Problem.load(ROOT / "examples" / f"{example}.toml")
     return Supplier(problem._statement).module("series").source.files["series.pyx"]
 
 
 if __name__ == "__main__":
-    SAMPLE.write_text(current_source(), encoding="utf-8")
+    for example in EXAMPLES:
+        sample_of(example).write_text(current_source(example), encoding="utf-8")

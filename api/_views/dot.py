@@ -32,9 +32,10 @@ def _heading(table: Table) -> str:
     reached = ", ".join(f"{len(codes)} at depth {depth}" for depth, codes in table.generations.items())
     lines = [
         ", ".join(wording.facts(table)),
-        wording.closure(table),
+        *wording.extent(table),
         *(f"{entry['label']}: {entry['formula']}" for entry in table.normal_form),
-        f"Codes first reached: {reached}",
+        *(line for heading, notes in table.notes for line in (f"{heading}:", *notes)),
+        *[f"Codes first reached: {reached}"] * bool(reached),
         *wording.legend(table),
     ]
     body = "".join(_text(line, 2 * LINE) for line in lines)
@@ -44,7 +45,7 @@ def _heading(table: Table) -> str:
 def _box(row: Row, is_root: bool) -> str:
     colour = ROOT_COLOUR if is_root else CODE_COLOUR if row.expanded else BEYOND_COLOUR
     formula = "" if row.code == row.code.formula else _text(f"= {row.code.formula}")
-    name = _text(f"{row.code}   (depth {row.code.generation})")
+    name = _text(f"{row.code}   (depth {row.code.generation}{f', line {row.line}' if row.line else ''})")
     cells = [f'<TD COLSPAN="2" ALIGN="LEFT" BGCOLOR="{colour}"><B>{name}</B>{formula}</TD>']
     for term in row.terms:
         children = ", ".join(term.written) or f"({wording.NO_CHILDREN})"

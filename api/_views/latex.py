@@ -32,18 +32,23 @@ def as_latex(table: Table) -> str:
     paragraphs = [
         rf"\section*{{Mechanism of {_typed(table.name)}}}",
         f"{_prose(', '.join(wording.facts(table)))}.",
-        wording.closure(table),
+        _prose(" ".join(wording.extent(table))),
         r"\subsection*{Normal form}",
         *(
             rf"\entry {_prose(entry['label'])}:\quad {_formula(entry['latex'], entry['formula'])}"
             for entry in table.normal_form
         ),
-        r"\subsection*{Codes first reached at each depth}",
-        *(rf"\entry {depth}:\quad {', '.join(map(_typed, codes))}" for depth, codes in table.generations.items()),
-        r"\subsection*{Codes and their branches}",
-        _prose(" ".join(wording.legend(table))),
-        *(paragraph for row in table.rows.values() for paragraph in _row(row)),
     ]
+    for heading, notes in table.notes:
+        paragraphs += [rf"\subsection*{{{_prose(heading)}}}", *(rf"\entry {_prose(note)}" for note in notes)]
+    if table.rows:
+        paragraphs += [
+            r"\subsection*{Codes first reached at each depth}",
+            *(rf"\entry {depth}:\quad {', '.join(map(_typed, codes))}" for depth, codes in table.generations.items()),
+            r"\subsection*{Codes and their branches}",
+        ]
+    paragraphs.append(_prose(" ".join(wording.legend(table))))
+    paragraphs += [paragraph for row in table.rows.values() for paragraph in _row(row)]
     body = "\n\n".join(
         textwrap.fill(paragraph, SOURCE_LINE, break_long_words=False, break_on_hyphens=False)
         for paragraph in paragraphs
@@ -55,9 +60,9 @@ def _row(row: Row) -> list[str]:
     head = rf"\code {_typed(row.code)}"
     if row.code != row.code.formula:
         head += f" $=$ {_formula(row.latex, row.code.formula)}"
-    if not row.terms:
-        return [rf"{head}\quad\emph{{({wording.why_no_branches(row)})}}"]
-    return [head + r"\nopagebreak", *map(_branch, row.terms)]
+    if remarks := wording.remarks(row):
+        head += rf"\quad\emph{{({remarks})}}"
+    return [head + r"\nopagebreak" * bool(row.terms), *map(_branch, row.terms)]
 
 
 def _branch(term: Term) -> str:
@@ -68,7 +73,7 @@ def _branch(term: Term) -> str:
 
 def _formula(latex: str, plain: str) -> str:
     """Mathematics that can break across lines, or else the formula as it is typed."""
-    if _widest_group(latex) > WIDEST_GROUP:
+    if not latex or not latex.isascii() or _widest_group(latex) > WIDEST_GROUP:
         return _typed(plain)
     return f"${_math(latex)}$"
 
@@ -111,6 +116,10 @@ def _typed(text: str) -> str:
 
 
 def _prose(text: str) -> str:
+    return " ".join(map(_word, text.split()))
+
+
+def _word(text: str) -> str:
     return "".join(rf"\texttt{{{_character(char)}}}" if char in '\\{}_^~<>|"$' else _character(char) for char in text)
 
 

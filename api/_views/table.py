@@ -51,6 +51,7 @@ class Row:
     latex: str
     expanded: bool
     terms: tuple[Term, ...]
+    line: int | None = None  # of its function in the generated source
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,9 @@ class Table:
     normal_form: tuple[Mapping[str, str], ...]
     roots: tuple[str, ...]
     rows: Mapping[str, Row]
+    legend: tuple[str, ...] = ()  # on the symbols that the compiler brought in
+    notes: tuple[tuple[str, tuple[str, ...]], ...] = ()  # sections, each a heading and its lines
+    source: Mapping[str, Any] | None = None  # the file that holds the codes, and the depth to which it does
 
     @property
     def generations(self) -> dict[int, list[Code]]:
@@ -81,6 +85,7 @@ def read_table(data: Mapping[str, Any]) -> Table:
             latex=row["latex"],
             expanded=row["expanded"],
             terms=tuple(_read_term(branch, codes) for branch in row["branches"]),
+            line=row.get("line"),
         )
         for row in data["codes"]
     }
@@ -93,6 +98,9 @@ def read_table(data: Mapping[str, Any]) -> Table:
         normal_form=tuple(data["normal_form"]),
         roots=tuple(data["roots"]),
         rows=rows,
+        legend=tuple(data.get("legend", ())),
+        notes=tuple((heading, tuple(lines)) for heading, lines in data.get("notes", ())),
+        source=data.get("source"),
     )
 
 

@@ -13,11 +13,15 @@ SEE_ALL = "This is a summary. To see all, pass --all to `kactree inspect`, or ca
 def as_text(table: Table, full: bool) -> str:
     """The whole table, or a summary that says how to see what it left out."""
     page = _Page(full)
-    lines = [wording.title(table), ", ".join(wording.facts(table)), wording.closure(table)]
+    lines = [wording.title(table), ", ".join(wording.facts(table)), *wording.extent(table)]
     lines += ["", "Normal form", *page.normal_form(table)]
-    lines += ["", "Codes first reached at each depth", *page.generations(table)]
-    lines += ["", "Codes and their branches (coefficient, children)", *page.rows(table)]
-    lines += ["", *wording.legend(table)]
+    for heading, notes in table.notes:
+        lines += ["", heading, *(f"  {note}" for note in notes)]
+    if table.rows:
+        lines += ["", "Codes first reached at each depth", *page.generations(table)]
+        lines += ["", "Codes and their branches (coefficient, children)", *page.rows(table)]
+    if legend := wording.legend(table):
+        lines += ["", *legend]
     if page.summarised:
         lines += ["", SEE_ALL]
     return "\n".join(line.rstrip() for line in lines)
@@ -50,8 +54,8 @@ class _Page:
 
     def _row(self, row: Row) -> list[str]:
         head = f"  {row.code}" if row.code == row.code.formula else f"  {row.code} = {self._fit(row.code.formula)}"
-        if not row.terms:
-            return [f"{head}    ({wording.why_no_branches(row)})"]
+        if remarks := wording.remarks(row):
+            head += f"    ({remarks})"
         terms, rest = self._first(row.terms, wording.SUMMARY_BRANCHES, "more branch")
         width = max((len(term.text) for term in terms if len(term.text) <= ALIGNED_COEFFICIENT), default=0)
         lines = []

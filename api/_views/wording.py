@@ -1,6 +1,7 @@
 """The sentences that all views of a mechanism share, and how much a summary shows."""
 
 import re
+from math import isfinite
 
 from kactree._views.table import Row, Table, Term
 
@@ -15,6 +16,7 @@ NOTATION = {
     r"[FG]\d*′?\[": "F[u, u_x] is the derivative of F by u and by u_x.",
     r"\bG\d": "G1, G2, ... are parts of F, or of a coefficient.",
     r"\bD\[": "D[x] is the total derivative in x.",
+    r"\bH\[": "H[x] is the Hermite weight that takes the derivative in x on the Gaussian step.",
 }
 NO_CHILDREN = "no children"
 
@@ -30,16 +32,25 @@ def title(table: Table) -> str:
 
 def facts(table: Table) -> list[str]:
     branches = sum(len(row.terms) for row in table.rows.values())
-    return [
-        f"method {table.method}",
-        f"T = {table.horizon:g}",
-        f"depth {table.depth}",
-        count(len(table.rows), "code"),
-        count(branches, "branch"),
-    ]
+    horizon = [f"T = {table.horizon:g}"] if table.horizon is not None and isfinite(table.horizon) else []
+    sizes = [f"depth {table.depth}", count(len(table.rows), "code"), count(branches, "branch")]
+    return [f"method {table.method}", *horizon, *sizes * bool(table.rows)]
 
 
-def closure(table: Table) -> str:
+def extent(table: Table) -> list[str]:
+    """How far the tables go, and how much of them is written out."""
+    if not table.rows:
+        return []
+    if table.source is None:
+        return [_closure(table)]
+    file, depth = table.source["file"], table.source["depth"]
+    if table.source["closed"]:
+        return [_closure(table), f"{file} has a function for each code with a line."]
+    deeper = f"From depth {depth} on, branches are read from tables as a solve needs them."
+    return [_closure(table), f"{file} has a function for each code with a line. {deeper}"]
+
+
+def _closure(table: Table) -> str:
     if table.closed:
         return "The code set closes: no code lies beyond the tables."
     beyond = sum(not row.expanded for row in table.rows.values())
@@ -51,12 +62,17 @@ def closure(table: Table) -> str:
 
 def legend(table: Table) -> list[str]:
     """How to read the rows, as far as this table needs it."""
-    names = "\n".join(table.rows)
-    notes = [BLENDING if table.method == "bounded" else PRODUCTS]
+    names = "\n".join([*table.rows, *(term.text for row in table.rows.values() for term in row.terms)])
+    notes = [BLENDING if table.method == "bounded" else PRODUCTS] * bool(table.rows)
     notes += [note for pattern, note in NOTATION.items() if re.search(pattern, names)]
     if any(term.sum_over for row in table.rows.values() for term in row.terms):
         notes.append(DISTINCT)
-    return notes
+    return [*notes, *table.legend]
+
+
+def remarks(row: Row) -> str:
+    """Why it has no branches, and where it is in the source."""
+    return ", ".join([why_no_branches(row)] * (not row.terms) + [f"line {row.line}"] * (row.line is not None))
 
 
 def why_no_branches(row: Row) -> str:

@@ -3,20 +3,22 @@
 from functools import cached_property
 from typing import Any
 
-from sympy import Expr
-
-from kactree.compiler.codegen import emit, program
-from kactree.compiler.codegen.leaves import Leaf, Lowering, at_data
+from kactree.compiler.codegen import emit, table_numbers
+from kactree.compiler.codegen.leaves import Leaves
+from kactree.compiler.codegen.source_tables import Names, SourceTables
+from kactree.compiler.codegen.step import step_form, step_lines
 from kactree.compiler.formula.limits import MAX_BRANCHES, MAX_DEPTH
 from kactree.compiler.mechanism import codes, printing, views
-from kactree.compiler.mechanism import tabulate as mechanism
-from kactree.compiler.mechanism.codes import Partials, root_codes
+from kactree.compiler.mechanism.codes import CONSTANT, Partials, root_codes
 from kactree.compiler.mechanism.outline import operators_json
 from kactree.compiler.mechanism.recipes import Recipe
-from kactree.runtime.ir.plan import Root
+from kactree.compiler.mechanism.tabulate import Tables, tabulate
+from kactree.runtime.ir.plan import NotApplicable, Root
 
 # The depth and branches of the tables at each level. The first is enough for most tolerances, and quick to read.
 SIZES = ((12, 1500), (24, 15_000), (MAX_DEPTH, MAX_BRANCHES))
+# What is written out, of the first cut and of another. A branch takes about two milliseconds to compile.
+IN_SOURCE = ((12, 150), (6, 40))
 
 
 class ModuleWriter:
@@ -25,42 +27,116 @@ class ModuleWriter:
         self.first_cut, form = next(iter(recipe.forms.items()))
         self.problem = form.problem
         self.unknowns: tuple[Root, ...] = tuple((k, ()) for k in range(len(self.problem.unknowns)))
+        self.bases = codes.bases(self.problem, list(recipe.forms.values()))
+        self.names = Names()
 
     @cached_property
-    def _leaves(self) -> tuple[list[Expr], list[Leaf], list[Expr]]:
-        """The base functions, their programs, and the constants in those."""
-        problem = self.problem
-        bases, lowering = codes.bases(problem, list(self.recipe.forms.values())), Lowering(problem)
-        leaves = [lowering.leaf(data, problem.text(data)) for data in problem.data]
-        for base in bases[len(leaves) :]:
-            leaves.append(lowering.leaf(at_data(problem, base) if self.recipe.has_tables else base, problem.text(base)))
-        return bases, leaves, lowering.constants
+    def _in_source(self) -> dict[str, SourceTables]:
+        """By cut. One that the problem rules out is refused when its tables are asked for."""
+        found: dict[str, SourceTables] = {}
+        for cut, form in self.recipe.forms.items() if self.recipe.has_tables else ():
+            size, first = IN_SOURCE[cut != self.first_cut], sum(len(each.tables.rows) for each in found.values())
+            try:
+                tables = tabulate(Partials(form, self.bases), root_codes(self.unknowns), *size, self.recipe.sheds)
+            except NotApplicable:
+                if cut == self.first_cut:
+                    raise
+                continue
+            found[cut] = SourceTables(tables, first, self.names, "code" if cut == self.first_cut else cut)
+        return found
 
-    def _tabulate(self, cut: str, roots: tuple[Root, ...], level: int) -> mechanism.Tables:
-        partials = Partials(self.recipe.forms[cut], self._leaves[0])
-        return mechanism.tabulate(partials, root_codes(roots), *SIZES[level], self.recipe.sheds)
+    @cached_property
+    def _checksum(self) -> int:
+        return table_numbers.checksum([each.tables for each in self._in_source.values()])
+
+    def _tabulate(self, cut: str, roots: tuple[Root, ...], depth: int, branches: int) -> Tables:
+        partials = Partials(self.recipe.forms[cut], self.bases)
+        if cut in self._in_source:  # so that a constant has the same code in both
+            partials.constants += self._in_source[cut].tables.partials.constants
+        return tabulate(partials, root_codes(roots), depth, branches, self.recipe.sheds)
 
     def tables(self, cut: str, roots: tuple[Root, ...], level: int) -> dict[str, Any]:
-        in_module = (cut, roots, level) == (self.first_cut, self.unknowns, 0)
-        return program.tables_json(self._tabulate(cut, roots, level), len(self._leaves[2]), in_module)
+        """The fields of `runtime.ir.plan.Tables`."""
+        tables = self._tabulate(cut, roots, *SIZES[level])
+        in_source = self._in_source[cut].link(tables) if cut in self._in_source else {}
+        return table_numbers.tables_json(tables, in_source, self._checksum)
+
+    @cached_property
+    def _leaves(self) -> Leaves:
+        """Shallow codes first, as most leaves are theirs."""
+        leaves = Leaves(self.problem, self.bases, self.recipe.has_tables, self.names)
+        rows = [(row, each.printer) for each in self._in_source.values() for row in each.tables.rows]
+        for row, printer in sorted(rows, key=lambda pair: pair[0].generation):
+            if row.code.kind != CONSTANT:
+                leaves.write(row.code, printer.name(row.code).text, printer.name(row.code).text)
+        return leaves
+
+    @cached_property
+    def _step(self) -> Any:
+        generators = (generator for form in self.recipe.forms.values() for generator in form.generators)
+        return step_form(generators, self.problem.variables)
+
+    @cached_property
+    def _files(self) -> dict[str, str]:
+        leaves, forms = self._leaves, self.recipe.forms
+        return emit.source_files(
+            self.method,
+            heading=printing.normal_form_lines(forms[self.first_cut]),
+            legend=printing.legend(forms[self.first_cut]),
+            cuts=[
+                {
+                    "name": cut,
+                    "heading": printing.split_lines(forms[cut]) if cut != self.first_cut else [],
+                    "tables": each.tables,
+                    "factors": each.factors(),
+                    "functions": each.functions(leaves.name_of),
+                }
+                for cut, each in self._in_source.items()
+            ],
+            codes=[entry for each in self._in_source.values() for entry in each.entries()],
+            leaves=leaves.functions,
+            sums=leaves.sums,
+            step=step_lines(self._step),
+        )
 
     def module(self) -> dict[str, Any]:
-        """The fields of `runtime.plan.Module`."""
-        recipe, (_, leaves, constants) = self.recipe, self._leaves
-        tables = self._tabulate(self.first_cut, self.unknowns, 0) if recipe.has_tables else None
+        """The fields of `runtime.ir.plan.Module`."""
+        forms, files = self.recipe.forms, self._files
+        layout = self._leaves.layout() | {"step": self._step, "checksum": self._checksum}
         return {
             "name": self.method,
-            "files": emit.source_files(self.method, recipe, leaves, constants, tables),
-            "has_tables": recipe.has_tables,
-            "constants": program.constants_json(constants),
-            "costs": [leaf.cost for leaf in leaves],
-            "temporaries": max(len(leaf.jets) for leaf in leaves),
-            "generators": {cut: operators_json(form.generators) for cut, form in recipe.forms.items()},
-            "frozen": {cut: form.frozen for cut, form in recipe.forms.items()},
+            "files": files,
+            "has_tables": self.recipe.has_tables,
+            "constants": self._leaves.constants(),
+            "costs": [],
+            "temporaries": layout["registers"],
+            "generators": {cut: operators_json(form.generators) for cut, form in forms.items()},
+            "frozen": {cut: form.frozen for cut, form in forms.items()},
+            "layout": layout,
         }
 
     def view(self, cut: str, roots: tuple[Root, ...], depth: int | None) -> dict[str, Any]:
-        form = self.recipe.forms[cut or self.first_cut]
-        if not self.recipe.has_tables:
-            return printing.first_step_view(form)
-        return views.view([form], root_codes(roots or self.unknowns), depth, self.recipe.sheds)
+        """With no depth, the tables that are in the source. Each code has its line there, or None."""
+        cut, roots = cut or self.first_cut, roots or self.unknowns
+        form = self.recipe.forms[cut]
+        try:
+            written = self._in_source.get(cut)
+        except NotApplicable:  # F has a kink
+            written = None
+        if written is None:
+            return printing.first_step_view(form) | {"notes": views.what_is_sampled(self.method)}
+        if depth is None and roots == self.unknowns:
+            printer = written.printer
+        else:
+            size = (views.DEPTH, views.BRANCHES) if depth is None else (depth, MAX_BRANCHES // 10)
+            printer = printing.Printer(tables := self._tabulate(cut, roots, *size))
+            written.link(tables)
+        view, file = printer.view(), f"{self.method}.pyx"
+        lines = self._files[file].split("\n")
+        starts = {
+            line.partition("(")[0].split()[-1]: k + 1 for k, line in enumerate(lines) if line.startswith("cdef v")
+        }
+        by_code = {written.tables.rows[k].code: starts[name] for k, name in written.names.items()}
+        for shown, code in zip(view["codes"], printer.codes(), strict=True):
+            shown["line"] = by_code.get(code)
+        return view | {"source": {"file": file, "depth": written.tables.depth, "closed": written.tables.closed}}

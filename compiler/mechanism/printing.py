@@ -13,6 +13,7 @@ from kactree.compiler.symbolic.conversion import index_name, to_formula
 from kactree.compiler.symbolic.evolution import Evolution
 from kactree.compiler.symbolic.normal_form import NormalForm, apply
 from kactree.runtime.ir.formula_text import latex_name, to_latex, to_text
+from kactree.runtime.ir.plan import FROZEN_DIFFUSION, FROZEN_DRIFT
 
 LARGEST_SHOWN = 600  # nodes, some twenty lines: a longer derivative of F goes by its name
 
@@ -40,6 +41,43 @@ def normal_form_lines(form: NormalForm) -> list[dict[str, str]]:
         x = sympy.log(algebra.coordinate("i")) if problem.logarithmic else algebra.coordinate("i")
         formula = to_formula(algebra.bind(algebra.Sum, weights * x, "i"))
         lines.append(line(f"{name} stands for", Words(to_text(formula), to_latex(formula))))
+    return lines + _equation_lines(form)
+
+
+def split_lines(form: NormalForm) -> list[dict[str, str]]:
+    """The lines in which the cuts of a problem differ."""
+    return [each for each in _equation_lines(form) if each["label"].startswith(("generator", "F"))]
+
+
+def legend(form: NormalForm) -> list[str]:
+    """The symbols that the user did not write."""
+    problem, notes = form.problem, []
+    orders = {len(axes) for axes in form.frozen}
+    lent = [
+        said
+        for order, said in ((1, f"{FROZEN_DRIFT} is a drift"), (2, f"{FROZEN_DIFFUSION} is a diffusion"))
+        if order in orders
+    ]
+    if lent:
+        notes.append(
+            f"{' and '.join(lent)} that each solve chooses: F's slope near the point, which is added to L and taken "
+            "out of F. Coordinates are counted from 0."
+        )
+    if problem.variables is not None and problem.forms is None:
+        for name in (problem.variables[int(axis)] for axis in problem.logarithmic):
+            example = f"{problem.unknowns[0]}_{name}"
+            notes.append(f"{name} is the logarithm of {name.removeprefix('log')}, and {example} the derivative by it.")
+    if (
+        problem.variables is not None
+        and problem.variables[-1:] == ("t0",)
+        and len(problem.variables) == len(problem.data) + 1
+    ):
+        notes.append(f"{', '.join(problem.variables)} are the values and the time at which the series is restarted.")
+    return notes
+
+
+def _equation_lines(form: NormalForm) -> list[dict[str, str]]:
+    problem, lines = form.problem, []
     sign = "" if problem.direction > 0 else "-"
     for k, name in enumerate(problem.unknowns):
         tag = f" of {name}" if len(problem.unknowns) > 1 else ""
@@ -67,7 +105,8 @@ def first_step_view(form: NormalForm) -> dict[str, Any]:
     codes.sort(key=lambda code: code["generation"])
     note = "is applied to estimates of the unknowns, and never differentiated, so the tables end here"
     lines = [*normal_form_lines(form), line("note", Words(f"F {note}", rf"F \text{{ {note}}}"))]
-    return {"depth": 1, "closed": False, "normal_form": lines, "roots": list(problem.unknowns), "codes": codes}
+    view = {"depth": 1, "closed": False, "normal_form": lines, "legend": legend(form)}
+    return view | {"roots": list(problem.unknowns), "codes": codes}
 
 
 def code_view(name: str, formula: Words, generation: int, branches: list[dict[str, Any]] | None) -> dict[str, Any]:
@@ -163,6 +202,10 @@ class Printer:
             "sum_over": [index_name(used + k) for k in range(branch.opened)],
         }
 
+    def codes(self) -> list[Code]:
+        """Those that `view` lists."""
+        return [row.code for k, row in enumerate(self.tables.rows) if not self.is_factor(k)]
+
     def view(self) -> dict[str, Any]:
         """The tables' part of what `kactree.Mechanism` wraps."""
         rows = [row for k, row in enumerate(self.tables.rows) if not self.is_factor(k)]
@@ -170,6 +213,7 @@ class Printer:
             "depth": self.tables.depth,
             "closed": self.tables.closed,
             "normal_form": normal_form_lines(self.partials.form),
+            "legend": legend(self.partials.form),
             "roots": [self.name(row.code).text for row in rows if row.generation == 0],
             "codes": [
                 code_view(

@@ -11,6 +11,9 @@ from kactree.runtime.ir.source import Source
 
 # Parameters that the runtime supplies. No user's name can hold these marks.
 FROZEN_DRIFT, FROZEN_DIFFUSION = "b′", "a′"
+PACKED = -1  # the rank of a Constant that is a packed table
+# The tree methods, each of which has a library in templates/library/, and the samples that their vectors hold.
+LANES = {"series": 32, "picard": 32, "bounded": 8, "exact": 8, "paper": 1}
 LEVELS = 3  # sizes of tables, each about ten times the last
 
 Root = tuple[int, tuple[int, ...]]  # an unknown's position, and the axes or slots that it is differentiated along
@@ -28,6 +31,11 @@ class Constant(NamedTuple):
 
     formula: Formula
     rank: int
+
+
+def as_words(numbers: np.ndarray) -> np.ndarray:
+    """Most of a program's or a table's numbers are integers, and are read as such."""
+    return np.clip(numbers, -(2**31), 2**31 - 1).astype(np.int32)
 
 
 def _operators(data: list) -> tuple[tuple[Entry, ...], ...]:
@@ -94,7 +102,7 @@ class Outline:
 class Tables:
     """A mechanism as the numbers that `templates/library/tables.pxi` reads."""
 
-    program: np.ndarray | None  # None: the tables that are written into the module
+    program: np.ndarray
     constants: tuple[Constant, ...]
     depth: int
     closed: bool
@@ -102,13 +110,13 @@ class Tables:
     generations: tuple[int, ...]  # how many rows there are up to each generation
     largest_jet: int
 
-    @property
-    def sheds(self) -> bool:
-        return self.hermite_steps
+    @cached_property
+    def words(self) -> np.ndarray:
+        return as_words(self.program)
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Tables":
-        program = None if data["program"] is None else np.array(data["program"], dtype=float)
+        program = np.array(data["program"], dtype=float)
         return replace(cls(**data), program=program, constants=_constants(data["constants"]))
 
 

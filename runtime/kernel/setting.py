@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kactree.runtime.ir.plan import FROZEN_DIFFUSION, FROZEN_DRIFT, Module, Tables
+from kactree.runtime.ir.plan import FROZEN_DIFFUSION, FROZEN_DRIFT, PACKED, Module, Tables
 from kactree.runtime.ir.source import Source
-from kactree.runtime.jit import build
+from kactree.runtime.kernel import library
 from kactree.runtime.kernel.pilot import Pilot, Pilots
+from kactree.runtime.kernel.program import SUMS_COST, VALUE_COST, Program, StepNumbers
+from kactree.runtime.kernel.radial import Radial
 from kactree.runtime.model.instance import Instance
 from kactree.runtime.processes.gaussian import Gaussian, gaussian
 from kactree.runtime.support.clock import OutOfTime
@@ -21,7 +23,7 @@ REPLICATES = 16  # independent copies of the quasi-random points: their spread i
 COUNT, SUM, SQUARES, SIZES, WORK, FLAGGED, MARKED_SUM, MARKED_SIZES, LARGEST = range(9)  # columns of a tally
 KEPT = 4  # largest blocks in a tally
 SMALLEST_JET = 256  # workspace for Hermite weights and slopes, whatever the tables need
-SHELF = 8192  # two of the largest jets, as in the templates
+LARGEST_JET = 4096  # KT_MAX_SIZE of jets.h
 NEVER = np.zeros(1, dtype=np.int32)
 
 
@@ -34,9 +36,16 @@ class Fault(NamedTuple):
     position: np.ndarray
 
 
+class Constants(NamedTuple):
+    values: np.ndarray  # end to end
+    offsets: np.ndarray  # where each begins
+    first_of_tables: int  # theirs follow the module's
+
+
 @dataclass(eq=False)
 class Setting:
     source: Source
+    program: Program
     unknowns: int
     size: int
     dim: int
@@ -44,16 +53,17 @@ class Setting:
     origin: float
     direction: float
     gaussians: list[Gaussian]
-    constants: tuple[np.ndarray, np.ndarray]
-    costs: np.ndarray
-    arena: int
+    constants: Constants
+    jet_size: int  # the most coefficients that a jet may need
     widening: float = 1.0
-    options: np.ndarray = field(default_factory=lambda: np.zeros(1))  # the template's "settings"
+    options: np.ndarray = field(default_factory=lambda: np.zeros(1))  # the library's "settings"
     tables: Tables | None = None
-    fixed: tuple[int, ...] = ()
+    fixed: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=np.int32))
     orders: int = 0  # the most branchings that will be asked for
     pilot: Pilot | None = None
     draws: np.ndarray | None = None  # the cumulative chances of an index's coordinates, unless they are even
+    radial: Radial | None = None
+    from_tables: bool = False  # leave out the source's codes and leaves, to check them
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -61,20 +71,42 @@ class Setting:
 
     def open(self, binary: Any = None) -> "Setting":
         """Make the kernel, from a module that is built here unless it is given."""
-        binary = binary or build.load(self.source)
-        self.lanes: int = binary.LANES
-        kind = binary.Kernel if self.tables is None else binary.TableKernel
-        sizes = (self.size, self.dim, self.levels, self.origin, self.direction, self.widening)
-        self.kernel = kind(*sizes, self.gaussians, *self.constants, self.costs, self.options)
+        binary = binary or library.load(self.source)
+        self.lanes: int = binary.library.LANES
+        leaves = b"" if self.from_tables else binary.LEAVES
+        self.kernel = binary.library.KERNEL(self, binary.STEP, leaves, binary.SUMS)
         if self.tables is not None:
-            numbers = np.frombuffer(binary.TABLES) if self.tables.program is None else self.tables.program
-            words = np.clip(numbers, -(2**31), 2**31 - 1).astype(np.int32)
-            self.kernel.attach(numbers, words, np.array(self.fixed, dtype=np.int32), self.tables.depth, self.orders)
+            linked = not self.from_tables and self.tables.words[2] == self.program.layout["checksum"]
+            self.kernel.attach(self, binary.CODES if linked else b"", leaves)
+        if self.radial is not None:
+            self.kernel.use_symmetry(self.radial)
         if self.draws is not None:
             self.kernel.draw_by(self.draws, 1 / (np.diff(self.draws, prepend=0) ** 2).sum())
         self._own = threading.local()
         self.pilots = Pilots(self.kernel, self.tables, self.orders, self.pilot) if self.tables and self.pilot else None
         return self
+
+    @property
+    def arena(self) -> int:
+        """Vectors for the jets of one leaf."""
+        return (2 * self.program.registers + 64) * self.jet_size
+
+    @property
+    def steps(self) -> list[StepNumbers]:
+        return [self.program.step_numbers(gaussian) for gaussian in self.gaussians]
+
+    @property
+    def leaf_costs(self) -> np.ndarray:
+        return self.program.at_dimension(self.dim)[0]
+
+    @property
+    def bases(self) -> np.ndarray:
+        return self.program.at_dimension(self.dim)[1]
+
+    @property
+    def costs(self) -> np.ndarray:
+        """Operations of each base function's value."""
+        return self.bases[:, VALUE_COST] + self.bases[:, SUMS_COST]
 
     @property
     def operation_time(self) -> float:
@@ -83,9 +115,7 @@ class Setting:
 
     def scratch(self, seconds: float, stop: np.ndarray = NEVER) -> Any:
         if not hasattr(self._own, "memory"):
-            length = ((self.levels + 1) * self.size + self.arena + SHELF) * self.lanes
-            memory = np.empty(length + 8)
-            self._own.memory = memory[-memory.ctypes.data % 64 // 8 :][:length]
+            self._own.memory = np.empty(self.kernel.workspace(), dtype=np.uint8)
         fault = np.zeros(3 + self.unknowns + self.size)
         return SimpleNamespace(memory=self._own.memory, seconds=seconds, stop=stop, fault=fault)
 
@@ -124,14 +154,25 @@ def setting_of(
     """What all methods share. Each adds its own fields, and then opens it."""
     size = instance.size if size is None else size
 
-    def numbers() -> tuple[list[Gaussian], tuple[np.ndarray, np.ndarray], np.ndarray]:
+    def numbers() -> tuple[list[Gaussian], Constants]:
         given = frozen or nothing_frozen(instance)
         gaussians = [gaussian(instance, entries, given, size) for entries in module.generators[cut]]
-        constants = instance.constants(module.constants + (tables.constants if tables else ()), given)
-        costs = [sum(count * float(instance.dim) ** power for power, count in enumerate(c)) for c in module.costs]
-        return gaussians, constants, np.array(costs)
+        return gaussians, _constants(instance, module, tables, given)
 
     found = numbers() if frozen else instance.keep((module, cut, tables), numbers)
-    arena = (2 * module.temporaries + 32) * max(tables.largest_jet if tables else 0, SMALLEST_JET)
+    program = instance.keep((module, "program"), lambda: Program(module.layout))
     sizes = (len(instance.unknowns), size, instance.dim, levels, instance.origin, instance.direction)
-    return Setting(module.source, *sizes, *found, arena, tables=tables, fixed=instance.outline.fixed)
+    jet_size = max(tables.largest_jet if tables else 0, SMALLEST_JET)
+    fixed = np.array(instance.outline.fixed, dtype=np.int32)
+    return Setting(module.source, program, *sizes, *found, jet_size, tables=tables, fixed=fixed)
+
+
+def _constants(
+    instance: Instance, module: Module, tables: Tables | None, frozen: Mapping[str, np.ndarray]
+) -> Constants:
+    values = [
+        instance.parameters[formula.name] if rank == PACKED else instance.constant(formula, ("i", "j")[:rank], frozen)
+        for formula, rank in module.constants + (tables.constants if tables else ())
+    ]
+    offsets = np.cumsum([0, *map(np.size, values)], dtype=np.int64)
+    return Constants(np.concatenate([*map(np.ravel, values), [0.0]]), offsets, len(module.constants))

@@ -8,6 +8,7 @@
 #include <stddef.h>
 
 #include "lanes.h"
+#include "table.h"
 
 #define KT_MAX_AXES 16
 #define KT_MAX_SIZE 4096
@@ -363,28 +364,79 @@ KT_INLINE Jet kt_tangent(Box *box, Jet a, kt_function *f, double sign) {
 KT_OUTLINE Jet j_tan(Box *box, Jet a) { return kt_tangent(box, a, kt_tan_lanes, 1.0); }
 KT_OUTLINE Jet j_tanh(Box *box, Jet a) { return kt_tangent(box, a, kt_tanh_lanes, -1.0); }
 
-/* f(a), where f' = scale slope_of. */
-KT_INLINE Jet kt_integral(Box *box, Jet a, kt_function *f, Jet (*slope_of)(Box *, Jet), double scale) {
+/* f(a), given its value and the jet of f'(a). */
+KT_OUTLINE Jet j_integral(Box *box, vec value, Jet a, Jet slope) {
     KT_NEW_JET(y, a.n);
-    f(y.c, a.c);
-    if (y.n == 1) return y;
-    size_t mark = box_mark(box);
-    Jet slope = slope_of(box, a);
+    y.c[0] = value;
     if (slope.n < y.n) return kt_overflow(box);
-    for (int k = 1; k < y.n; k++) kt_chain_term(box, y, a, slope, k, scale);
-    box_release(box, mark);
+    for (int k = 1; k < y.n; k++) kt_chain_term(box, y, a, slope, k, 1.0);
     return y;
 }
 
-KT_OUTLINE Jet kt_lorentzian(Box *box, Jet a) { return j_powi(box, j_affine(box, j_square(box, a), 1.0, 1.0), -1); }
-KT_OUTLINE Jet kt_gaussian(Box *box, Jet a) { return j_exp(box, j_affine(box, j_square(box, a), -1.0, 0.0)); }
-KT_OUTLINE Jet j_arctan(Box *box, Jet a) { return kt_integral(box, a, kt_arctan_lanes, kt_lorentzian, 1.0); }
-KT_OUTLINE Jet j_erf(Box *box, Jet a) { return kt_integral(box, a, kt_erf_lanes, kt_gaussian, 2.0 / sqrt(KT_PI)); }
+/* s' = s(a) s(-a). Both are carried, as 1 - s(a) would cancel. */
+KT_OUTLINE Jet j_sigmoid(Box *box, Jet a) {
+    KT_NEW_JET(y, a.n);
+    y.c[0] = v_sigmoid(a.c[0]);
+    if (y.n == 1) return y;
+    KT_NEW_JET(mirrored, a.n);
+    KT_NEW_JET(slope, a.n);
+    mirrored.c[0] = v_sigmoid(-a.c[0]);
+    for (int k = 1; k < y.n; k++) {
+        kt_product_term(box, slope.c, y.c, mirrored.c, k - 1);
+        kt_chain_term(box, y, a, slope, k, 1.0);
+        mirrored.c[k] = -y.c[k];
+    }
+    box->used -= 2 * (size_t)y.n;
+    return y;
+}
+
+/* a less its constant term. */
+KT_OUTLINE Jet kt_increment(Box *box, Jet a) {
+    KT_NEW_JET(y, a.n);
+    for (int k = 0; k < y.n; k++) y.c[k] = k ? a.c[k] : splat(0.0);
+    return y;
+}
+
+/* A derivative of sinc, by Horner's rule on its Taylor series. */
+KT_OUTLINE Jet j_sinc(Box *box, Jet a, int order) {
+    int degree = box->degrees[a.n - 1];
+    KT_NEW_JET(y, a.n);
+    Jet increment = kt_increment(box, a);
+    if (box->overflow) return kt_overflow(box);
+    for (int k = 0; k < y.n; k++) y.c[k] = k ? splat(0.0) : v_sinc(a.c[0], order + degree);
+    for (int n = degree; n > 0; n--) {
+        vec share = splat(1.0 / n);
+        kt_multiply(box, y.c, y, increment);
+        kt_scale(y.c, y, &share);
+        y.c[0] = v_sinc(a.c[0], order + n - 1);
+    }
+    return y;
+}
+
+/* A derivative of a table, expanded within its cell in the arguments from `first` on. */
+KT_OUTLINE Jet j_table(Box *box, const double *packed, int *orders, const Jet *arguments, int first) {
+    const int rank = (int)packed[0], powers = (int)packed[1];
+    if (first == rank) {
+        vec at[KT_TABLE_RANK];
+        for (int k = 0; k < rank; k++) at[k] = arguments[k].c[0];
+        return j_lanes(box, v_table(packed, orders, at));
+    }
+    if (arguments[first].n == 1) return j_table(box, packed, orders, arguments, first + 1);
+    Jet total = j_number(box, 0.0), increment = kt_increment(box, arguments[first]);
+    for (int n = powers - 1; n >= 0; n--) {
+        orders[first] += n;
+        total = j_affine(box, j_mul(box, total, increment), 1.0 / (n + 1), 0.0);
+        total = j_add(box, total, j_table(box, packed, orders, arguments, first + 1));
+        orders[first] -= n;
+    }
+    return total;
+}
 
 /* ---- Piecewise functions: the constant term picks the side, lane by lane ---- */
 
 KT_OUTLINE Jet j_sign(Box *box, Jet a) { return j_lanes(box, v_sign(a.c[0])); }
 KT_OUTLINE Jet j_heaviside(Box *box, Jet a) { return j_lanes(box, v_heaviside(a.c[0])); }
+KT_OUTLINE Jet j_floor(Box *box, Jet a) { return j_lanes(box, v_floor(a.c[0])); }
 KT_OUTLINE Jet j_less(Box *box, Jet a, Jet b) { return j_lanes(box, v_less(a.c[0], b.c[0])); }
 KT_OUTLINE Jet j_less_equal(Box *box, Jet a, Jet b) { return j_lanes(box, v_less_equal(a.c[0], b.c[0])); }
 KT_OUTLINE Jet j_abs(Box *box, Jet a) { return j_mul(box, a, j_sign(box, a)); }

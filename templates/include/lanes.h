@@ -36,10 +36,13 @@
 #define KT_INLINE static inline __attribute__((always_inline, unused))
 #define KT_OUTLINE static __attribute__((noinline, unused))
 
+#ifndef KT_ALIGNMENT
+#define KT_ALIGNMENT 8 /* so that any array of doubles can be read as vectors */
+#endif
 #if KT_LANES == 1
 typedef double vec;
 #else
-typedef double vec __attribute__((vector_size(8 * KT_LANES), aligned(8)));
+typedef double vec __attribute__((vector_size(8 * KT_LANES), aligned(KT_ALIGNMENT)));
 #endif
 
 /* gcc compares a vector that is wider than a register one lane at a time, so the work is done on pieces. */

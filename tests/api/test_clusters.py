@@ -106,7 +106,10 @@ def test_dask_workers_build_once_each_with_no_shared_disk(client, expected, tmp_
 
     client.run(own_cache, str(tmp_path))
     assert solved(client) == solved(client) == expected
-    assert [len(list(cache.rglob("*.so"))) for cache in tmp_path.glob("[0-9]*")] == [1, 1]
+    assert [len(list(cache.rglob("*.so"))) for cache in tmp_path.glob("[0-9]*")] == [
+        2,
+        2,
+    ]  # the sampler and its library
 
 
 def test_a_killed_dask_worker_changes_nothing(client, expected):

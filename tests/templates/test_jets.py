@@ -12,11 +12,12 @@ x, y, z = VARIABLES = sp.symbols("x y z", real=True)
 A, B = x * y + z, y * z + x / 2
 
 # C in the jets x, y, z, a = A and b = B, beside what it means.
-CASES = {f"j_{name}(box, a)": getattr(sp, name)(A) for name in ["exp", "log", "sqrt", "sin", "cos", "tan", "erf"]}
+CASES = {f"j_{name}(box, a)": getattr(sp, name)(A) for name in ["exp", "log", "sqrt", "sin", "cos", "tan"]}
 CASES |= {f"j_{name}(box, a)": getattr(sp, name)(A) for name in ["sinh", "cosh", "tanh"]}
 CASES |= {f"j_powi(box, a, {power})": A**power for power in [-3, 0, 1, 2, 5, 6]}
 CASES |= {
-    "j_arctan(box, a)": sp.atan(A),
+    "j_integral(box, v_arctan(a.c[0]), a, j_powi(box, j_affine(box, j_square(box, a), 1.0, 1.0), -1))": sp.atan(A),
+    "j_sigmoid(box, a)": 1 / (1 + sp.exp(-A)),
     "j_pow(box, a, -1.5)": A ** sp.Rational(-3, 2),
     "j_pow(box, j_affine(box, a, -2.0, 0.25), 3.0)": (sp.Rational(1, 4) - 2 * A) ** 3,
     "j_div(box, a, b)": A / B,

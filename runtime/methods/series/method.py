@@ -13,7 +13,8 @@ from kactree.runtime.estimation.sampler import Sampler
 from kactree.runtime.estimation.sampling import SampledRun
 from kactree.runtime.estimation.truncation import FEWEST_ORDERS
 from kactree.runtime.kernel.pilot import Pilot
-from kactree.runtime.kernel.setting import SHELF, nothing_frozen, setting_of
+from kactree.runtime.kernel.radial import radial_symmetry
+from kactree.runtime.kernel.setting import LARGEST_JET, nothing_frozen, setting_of
 from kactree.runtime.methods.depths import Depths
 from kactree.runtime.methods.exact.method import sums_exactly
 from kactree.runtime.methods.method import Candidate, Runs, beyond_gaussian_trees, has_series, sampled
@@ -66,16 +67,23 @@ class Series(Sampler):
         tables, orders = self.depths.tables, self.depths.orders
         setting = setting_of(self.instance, self.module, self.cut, orders + 3, tables, self.frozen)
         if self.instance.outline.rough:  # a path's jets hold the derivatives of all its codes
-            setting.arena = (2 * self.module.temporaries + 32) * SHELF // 2
+            setting.jet_size = LARGEST_JET
         if self.widened:
             self.widen(setting)
         # With rough data, each derivative in F costs the square root of the time left.
-        pace = 0.5 ** min(self.instance.outline.order, 2) if tables.sheds else 1.0
+        pace = 0.5 ** min(self.instance.outline.order, 2) if tables.hermite_steps else 1.0
         one_place = bool((self.targets.places == self.targets.places[0]).all())
         by_place = not one_place and tables.generations[-1] <= ROWS_BY_PLACE
-        setting.options = np.array(
-            [self.instance.outline.rough, tables.sheds, pace, one_place or by_place], dtype=float
-        )
+        rough = self.instance.outline.rough
+        # Coordinates that move independently need be drawn only if a leaf reads them.
+        sparse = setting.program.indexed and not rough and all(g.rank < 0 and g.root.all() for g in setting.gaussians)
+        if sparse:
+            frozen = self.frozen or nothing_frozen(self.instance)
+            find = partial(radial_symmetry, self.instance, setting.program, setting.gaussians, frozen)
+            setting.radial = find() if self.frozen else self.instance.keep(("radial", self.cut), find)
+        bridged = rough and not tables.hermite_steps
+        options = [rough, tables.hermite_steps, pace, one_place or by_place, bridged, sparse]
+        setting.options = np.array(options, dtype=float)
         setting.orders, setting.pilot, setting.draws = orders, Pilot(self.call.seed, self.places, by_place), self.draws
         self.setting = setting.open(self.binary)
 

@@ -1,10 +1,20 @@
-{% extends "module/base.pyx.j2" %}
-{% set samples = true %}
-{% block lanes %}8{% endblock %}
-{% block method %}
-# ---- The bounded mechanism: v = (u - low) / width stays in [0, 1] in every sample. The lanes share one tree. --------
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
+#
+# The bounded mechanism: v = (u - low) / width stays in [0, 1] in every sample. The lanes share one tree.
 # F is cut into pieces rate * (B(v) - v), where B has Bernstein coefficients in [0, 1]. A path branches at the total
 # rate into as many children as the piece's degree, whose values go into B's multilinear form.
+
+cdef extern from *:
+    "#define KT_LANES 8"
+
+cdef enum:
+    QUASI = 1  # scrambled Sobol points, or independent ones
+
+include "walk.pxi"
+include "leaves.pxi"
+include "steps.pxi"
+include "kernel.pxi"
+include "tallies.pxi"
 
 cdef enum:
     MOST_DEGREE = 16
@@ -54,18 +64,29 @@ cdef void grow(
     Walk* w, const Term* term, int level, double uniform, double left, const vec* x, vec* spare, vec* out
 ) noexcept nogil:
     cdef double life = -log(uniform) / w.model.settings[TOTAL_RATE]
-    cdef vec span = splat(fmin(life, left))
+    cdef vec span = splat(min(life, left))
     cdef Node node
     node.level = level
     node.left = left - life
     node.branches = life < left
     if term == NULL:
-        across_step(w, generator_of(w, 0), NULL, 0, NULL, x, &span, spare, after_step, &node, out)
+        across_step(w, gaussian_of(w, 0), NULL, 0, NULL, x, &span, spare, after_step, &node, out)
     else:
-        across_step(w, generator_of(w, 0), term.axes, term.count, NULL, x, &span, spare, after_step, &node, out)
+        across_step(w, gaussian_of(w, 0), term.axes, term.count, NULL, x, &span, spare, after_step, &node, out)
+
+
+cdef inline void start_from(Walk* w, const vec* x) noexcept nogil:
+    pass
 
 
 cdef void sample(Walk* w, const Term* term, int order, const vec* left, const vec* x, vec* spare, vec* out) noexcept nogil:
     grow(w, term, 0, stream_shape(&w.stream), v_lane(left[0], 0), x, spare, out)
     out[0] = out[0] * w.model.settings[WIDTH] + (0.0 if term.count else w.model.settings[LOW])
-{% endblock %}
+
+
+cdef class BoundedKernel(Kernel):
+    def run(self, *arguments):
+        return run_jobs(self, *arguments)
+
+
+KERNEL = BoundedKernel

@@ -1,0 +1,167 @@
+# The times, steps and leaves of a tree whose shape is known.
+
+cdef uint64_t THE_REST = <uint64_t>1 << <int>MOST_CHOSEN  # in `Node.reads`: the coordinates that are not chosen
+
+
+cdef inline void draw_time(Walk* w, double pace, const vec* left, vec* later) noexcept nogil:
+    # The time left at a branching has the density r^(pace - 1), which is how the trees below it grow.
+    cdef vec uniform = stream_uniform(&w.stream)
+    if pace == 1:
+        later[0] = left[0] * uniform
+        w.product = w.product * left[0]
+    else:
+        if pace == 2:
+            later[0] = left[0] * v_sqrt(uniform)
+        elif pace == 4:
+            later[0] = left[0] * v_sqrt(v_sqrt(uniform))
+        else:
+            later[0] = left[0] * v_exp(v_log(uniform) * (1 / pace))
+        w.product = w.product * later[0] / (pace * uniform)
+    spend(w, 2 * DRAW)
+
+
+cdef void weigh_by_hermite(Walk* w, const Node* node, const vec* left, const vec* span, const vec* x) noexcept nogil:
+    # Of each derivative, the step takes the share that its time has of all that is left; the children take the rest.
+    cdef const Branch* branch = node.branch
+    cdef vec share = span[0] / left[0]
+    cdef vec weight
+    cdef int k
+    for k in range(node.row.code[1]):
+        if k < branch.shed_count:
+            w.product = w.product * share
+        else:
+            w.product = w.product * (1.0 - share)
+    if branch.shed_count:
+        hermite(w, gaussian_of(w, node.row.code[0]), branch.shed, branch.shed_count, node.slots, x, node.x, span, &weight)
+        w.product = w.product * weight
+
+
+cdef inline uint64_t bit_of(Shape* shape, int axis) noexcept nogil:
+    cdef int k
+    for k in range(shape.chosen_count):
+        if shape.chosen[k] == axis:
+            return <uint64_t>1 << k
+    if shape.chosen_count == MOST_CHOSEN:
+        return THE_REST
+    shape.chosen[shape.chosen_count] = axis
+    shape.chosen_count += 1
+    return <uint64_t>1 << (shape.chosen_count - 1)
+
+
+cdef void find_reads(Walk* w, Shape* shape) noexcept nogil:
+    cdef Node* node
+    cdef uint64_t named = 0
+    cdef int n, k
+    shape.chosen_count = 0
+    for k in range(w.model.named_count):
+        named |= bit_of(shape, w.model.named[k])
+    shape.nodes[0].reads = 0
+    for n in range(1, shape.count):
+        node = shape.nodes + n
+        node.reads = 0
+        if node.kind != BRANCHING:
+            node.reads = named | (THE_REST if reads_others(w.model, node.row.code) else 0)
+            for k in range(node.row.slots):
+                node.reads |= bit_of(shape, node.slots[k])
+    for n in range(shape.count - 1, 0, -1):
+        shape.nodes[shape.nodes[n].parent].reads |= shape.nodes[n].reads
+
+
+cdef inline void move(
+    Walk* w, Shape* shape, const Gaussian* g, uint64_t reads, const vec* x, const vec* span, vec* to
+) noexcept nogil:
+    cdef int axes[MOST_CHOSEN]
+    cdef int count = 0, k
+    if not w.model.settings[SPARSE] or (reads & THE_REST and not shape.rest.in_use):
+        step(w, g, x, span, to)
+        return
+    for k in range(shape.chosen_count):
+        if reads & THE_REST or reads >> k & 1:
+            axes[count] = shape.chosen[k]
+            count += 1
+    step_along(w, g, axes, count, count, x, span, to)
+    if reads & THE_REST:
+        step_rest(w, &shape.rest, g, x + w.model.size, span, to + w.model.size)
+
+
+cdef inline void multiply_by_leaf(Walk* w, Shape* shape, const Node* node, const vec* x, const vec* left) noexcept nogil:
+    cdef const Row* row = node.row
+    cdef vec value
+    go_to(w, x, left)
+    if w.model.indexed:
+        claim_axes(w, row.code, node.slots)
+        if shape.rest.in_use and node.reads & THE_REST:
+            sum_rest(w, shape, x)
+        else:
+            sum_others(w, row.code)
+    if not leaf_here(w, row.code, node.leaf, row.leaf_cost, node.slots, &value) and w.fault[0] == 0:
+        note_fault(w, row.code[0], &value)
+        if w.model.settings[SPARSE]:
+            complete_fault(w, shape, node.reads, x, first_not_finite(&value))
+    w.product = w.product * value
+
+
+cdef void complete_fault(Walk* w, const Shape* shape, uint64_t reads, const vec* x, int lane) noexcept nogil:
+    # A fault is reported at a whole position. Coordinates that were not drawn keep their starting values.
+    cdef double* position = w.fault + 3 + w.model.unknowns
+    cdef int k
+    if reads & THE_REST and not shape.rest.in_use:
+        return
+    for k in range(w.model.size):
+        position[k] = v_lane(w.stack[k], lane)
+    if reads & THE_REST:
+        place_rest(w, shape, x + w.model.size, lane, position)
+    for k in range(shape.chosen_count):
+        if reads & THE_REST or reads >> k & 1:
+            position[shape.chosen[k]] = v_lane(x[shape.chosen[k]], lane)
+
+
+cdef inline void follow_paths(Walk* w, Shape* shape, const vec* left, const vec* x, vec* spare) noexcept nogil:
+    cdef bint on_steps = w.model.settings[HERMITE_STEPS] != 0, grows = False
+    cdef const Gaussian* g
+    cdef Node* node = shape.nodes
+    cdef const Node* parent
+    cdef vec span, value, growth = splat(0)
+    cdef int n
+    node.left = node.known = left
+    node.x = x
+    node.spare = spare
+    shape.rest.in_use = False
+    if w.model.settings[SPARSE]:
+        find_reads(w, shape)
+        if node.reads & THE_REST and (<const Tables*>w.model.tables).radial != NULL:
+            start_rest(w, shape, <vec*>x)
+    for n in range(1, shape.count):
+        node = shape.nodes + n
+        parent = shape.nodes + node.parent
+        if node.kind == FACTOR:
+            multiply_by_leaf(w, shape, node, parent.x, parent.left)
+            continue
+        g = &w.model.gaussian[node.row.generator]
+        grows |= g.growth != 0
+        if node.kind == END:
+            if g.growth != 0:
+                growth = growth + g.growth * parent.left[0]
+            if w.model.settings[ROUGH]:
+                across_step(
+                    w, g, node.row.code + 2, node.row.code[1], node.slots, parent.x, parent.known, parent.spare,
+                    data_at, node.row.code, &value,
+                )
+                w.product = w.product * value
+            else:
+                move(w, shape, g, node.reads, parent.x, parent.known, parent.spare)
+                multiply_by_leaf(w, shape, node, parent.spare, NULL)
+            continue
+        draw_time(w, node.pace, parent.left, shape.times + node.number)
+        node.left = shape.times + node.number
+        node.known, node.x, node.spare = parent.known, parent.x, parent.spare
+        if g.growth != 0:
+            growth = growth + g.growth * (parent.left[0] - node.left[0])
+        if node.branch.subtrees > 1 or node.branch.weighted or on_steps or w.model.generators > 1:
+            span = parent.known[0] - node.left[0]
+            move(w, shape, g, node.reads, parent.x, &span, parent.spare)
+            node.known, node.x, node.spare = node.left, parent.spare, parent.spare + w.model.stride
+            if on_steps:
+                weigh_by_hermite(w, node, parent.left, &span, parent.x)
+    if grows:
+        w.product = w.product * v_exp(growth)

@@ -1,0 +1,112 @@
+# Blocks of samples, and their sums. A sampling method defines `start_from` and `sample`.
+
+cdef enum:                  # the columns of a tally
+    COUNT, SUM, SQUARES, SIZES, WORK, FLAGGED, MARKED_SUM, MARKED_SIZES, LARGEST
+cdef enum:
+    REPLICATES = 16
+    KEPT = 4                # how many of the largest blocks a tally remembers
+    COLUMNS = LARGEST + KEPT
+
+
+cdef void sample_block(
+    Walk* w, int64_t block, int order, const Term* terms, const double* scales, int count, const vec* left, vec* out
+) noexcept nogil:
+    # Every term takes the same random numbers, so that a difference of terms has little noise.
+    cdef vec value
+    cdef double correction = 0
+    cdef int k
+    out[0] = splat(0)
+    w.marked = False
+    for k in range(count):
+        if scales[k] != 0:
+            seek(w, block)
+            w.widening = w.model.widening
+            w.weight = splat(1)
+            w.correction = 0
+            sample(w, &terms[k], order, left, w.stack, w.stack + w.model.stride, &value)
+            out[0] = out[0] + scales[k] * w.weight * value
+            correction += scales[k] * w.correction
+    w.correction = correction if isfinite(correction) else 0.0
+
+
+cdef void tally_blocks(
+    Walk* w, uint64_t key, int order, int64_t first, int64_t samples,
+    const double* place, const Term* terms, const double* scales, int count, double* tally,
+) noexcept nogil:
+    cdef vec left, value, size
+    cdef vec sums = splat(0), squares = splat(0), sizes = splat(0)
+    cdef double centre = 0, largest, begun = w.work
+    cdef int64_t block
+    cdef int k
+    load_lanes(w, place, 1, 0, &left, w.stack)
+    start_from(w, w.stack)
+    if order == 0 and w.model.weighted:
+        # The weights average to 1, so any level may be taken out first. An independent block finds a good one.
+        open_stream(w, stream_mix(key, 0))
+        sample_block(w, 0, 0, terms, scales, count, &left, &value)
+        centre = v_sum(value) / v_sum(w.weight)
+    open_stream(w, key)
+    w.flagged = 0
+    for block in range((samples + KT_LANES - 1) // KT_LANES):
+        sample_block(w, first + block, order, terms, scales, count, &left, &value)
+        if w.halted:
+            return
+        largest = v_largest(value)
+        value = value - centre * w.weight
+        size = v_abs(value + centre)
+        value = value + w.correction
+        for k in range(min(samples - block * KT_LANES, KT_LANES), KT_LANES):  # lanes past the count asked for
+            (<double*>&value)[k] = 0
+            (<double*>&size)[k] = 0
+        sums = sums + value
+        squares = squares + value * value
+        sizes = sizes + size
+        if w.marked:
+            tally[MARKED_SUM] += v_sum(value)
+            tally[MARKED_SIZES] += v_sum(v_abs(value))
+        k = COLUMNS - 1
+        if largest > tally[k]:
+            while k > LARGEST and largest > tally[k - 1]:
+                tally[k] = tally[k - 1]
+                k -= 1
+            tally[k] = largest
+        spend(w, 8)
+    tally[COUNT] = samples
+    tally[SUM] = v_sum(sums) + centre * samples
+    tally[SQUARES] = v_sum(squares) + centre * (2 * v_sum(sums) + centre * samples)
+    tally[SIZES] = v_sum(sizes)
+    tally[WORK] = w.work - begun
+    tally[FLAGGED] = w.flagged
+
+
+def run_jobs(Kernel kernel, scratch, uint64_t seed, int first_replicate, jobs, places, terms, scales, means, tallies):
+    """Fill `tallies[replicate, job]`; False if time ran out. A job is: target, order, first block, samples.
+
+    `means` is None, or by target the address of its own means.
+    """
+    cdef Walk* w = kernel.begin(scratch)
+    cdef const int64_t* job = <const int64_t*>address(jobs)
+    cdef const double* place = <const double*>address(places)
+    cdef const Term* term = <const Term*>address(terms)
+    cdef const double* scale = <const double*>address(scales)
+    cdef double** own_means = NULL if means is None else <double**>address(means)
+    cdef double* tally = <double*>address(tallies)
+    cdef int replicates = len(tallies), width = scales.shape[1], replicate
+    cdef int64_t count = len(jobs), k, target
+    cdef uint64_t key
+    with nogil:
+        for replicate in range(replicates):
+            for k in range(count):
+                if w.halted:
+                    break
+                target = job[4 * k]
+                if own_means != NULL:
+                    w.means = own_means[target]
+                key = stream_mix(stream_mix(seed, first_replicate + replicate), job[4 * k + 1])
+                tally_blocks(
+                    w, key, <int>job[4 * k + 1], job[4 * k + 2],
+                    (job[4 * k + 3] + REPLICATES - 1 - first_replicate - replicate) // REPLICATES,
+                    place + target * (1 + kernel.model.size), term + target * width, scale + target * width, width,
+                    tally + (replicate * count + k) * COLUMNS,
+                )
+    return kernel.end(w)
