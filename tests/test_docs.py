@@ -1,6 +1,7 @@
 """The manual's examples run, and what it points to exists.
 
-Every `python`, `sh` and `toml` block is run. Output, and commands that a test cannot run, are fenced as `text`.
+Every `python`, `sh` and `toml` block is run, and a `cython` block is quoted from generated/. Output, and commands that a
+test cannot run, are fenced as `text`.
 To run one page's blocks in the current folder: `python tests/test_docs.py PAGE`.
 """
 
@@ -82,7 +83,7 @@ def run_blocks(page):
 @each_page
 def test_examples_run(page, tmp_path):
     languages = {block.language for block in blocks(page)}
-    assert languages <= {"python", "sh", "toml", "text"}, "a block in another language would go unchecked"
+    assert languages <= {"python", "sh", "toml", "cython", "text"}, "a block in another language would go unchecked"
     assert len(re.findall(r"(?m)^ *```", read(page))) == 2 * len(blocks(page)), "a fence was not recognised"
     if languages <= {"text"}:
         return
@@ -97,6 +98,12 @@ def test_examples_run(page, tmp_path):
         timeout=600,
     )
     assert done.returncode == 0, done.stdout
+
+
+def test_quoted_source_is_what_the_compiler_writes():
+    quoted = [block.text for page in PAGES for block in blocks(page) if block.language == "cython"]
+    samples = [read(path) for path in (ROOT / "generated").glob("*.pyx")]
+    assert quoted and not [text for text in quoted if not any(text in sample for sample in samples)]
 
 
 @each_page
