@@ -1,4 +1,4 @@
-"""A guard against what the series cannot see.
+"""Features that a series cannot see from where it is expanded.
 
 Derivatives in F act through Taylor expansions, which know only the neighbourhood that the paths cover. The equation
 may yet carry in a sharp feature from farther off. So the data is scanned along each axis, scale by scale, for detail
@@ -7,58 +7,70 @@ that is far stronger than any nearby, and the linearised equation says whether t
 
 import numpy as np
 
-from kactree.runtime.diagnostics.detail import MARGIN, STRIDES, hidden_detail
-from kactree.runtime.kernel.setting import Setting
-from kactree.runtime.model.instance import Instance
-from kactree.runtime.model.targets import Targets
+from kactree.runtime.diagnostics import reasons
+from kactree.runtime.diagnostics.detail import COVERED, MARGIN, STRIDES, hidden_detail
+from kactree.runtime.diagnostics.diagnostic import Doubts
+from kactree.runtime.diagnostics.reaction import with_unknowns
+from kactree.runtime.diagnostics.survey import Survey
 
 SIDE, COARSE_SIDE = 1024, 16  # points on each side of a scan for detail, and of one for the coefficients
-COVERED = 3.5  # standard deviations within which the paths see the data
-REACHES = {1: 2.0, 2: 10.0}  # how far a term of this order acts, in its own lengths; higher ones have long tails
-LONG_REACH = 40.0
-MOST_AXES = 6  # of a long vector, only some are scanned
+REACHES = {1: 2.0, 2: 10.0}  # how far a term of this order acts, in its own lengths
+LONG_REACH = 40.0  # higher orders have long tails
+WIDEST = 8.0  # times the reach of the coefficients at the point: a wider scan would lose its resolution
+DISTANCES = np.geomspace(1e-12, 1e12, 480)  # the user's unit of length is not known
+SCANNED_AXES = 6  # of a vector of up to `LONG_VECTOR` coordinates; of a longer one, only the first
+LONG_VECTOR = 100
 
 
-def blind_spot(instance: Instance, setting: Setting, targets: Targets, target: int, error: float) -> str:
-    """Why the answer may be off by `error` or more, or ""."""
-    place = targets.places[target]
-    if instance.outline.order == 0 or not np.isfinite(place).all():
-        return ""
-    order = max(len(targets.derivatives[k]) for k in targets.which[target])
-    error /= max(np.abs(targets.scales[target]).sum(), 1e-300)
-    scanned = MOST_AXES if instance.size <= 100 else 1
-    for axis in np.unique(np.linspace(0, instance.size - 1, scanned).astype(int)).tolist():
-        with np.errstate(all="ignore"):
-            if reason := _Line(instance, setting, place, axis, targets.unknown).objection(error, order):
-                return reason
-    return ""
+class FarFeature:
+    """The scan along each axis."""
+
+    name = "far feature"
+
+    def concerns(self, survey: Survey) -> bool:
+        return survey.traits.expands and survey.instance.outline.order > 0
+
+    def doubts(self, survey: Survey, chosen: np.ndarray, errors: np.ndarray) -> Doubts:
+        targets, axes = survey.targets, survey.some_axes(SCANNED_AXES if survey.instance.size <= LONG_VECTOR else 1)
+        for row, target in enumerate(chosen.tolist()):
+            order = max(len(targets.derivatives[k]) for k in targets.which[target])
+            error = errors[row] / np.abs(targets.scales[target]).sum()
+            if reason := next(filter(None, (_Line(survey, target, axis).objection(error, order) for axis in axes)), ""):
+                yield row, reason
 
 
-def missed_pulse(instance: Instance, setting: Setting, place: np.ndarray, error: float) -> str:
+class Pulse:
     """The same for a series that never samples the time: F is scanned along the one path, with the data held."""
-    if not instance.outline.explicit or not np.isfinite(place).all():
-        return ""
-    steps = np.arange(-(MARGIN + 1) * STRIDES[-1], 2 * SIDE + MARGIN * STRIDES[0] + 1)
-    left = place[0] * steps / (2 * SIDE)
-    places = np.column_stack([left, place[1:] + np.outer(place[0] - left, setting.gaussians[0].drift)])
-    count = len(instance.unknowns)
-    for base in range(count, 2 * count):
-        signal = setting.evaluate(base, places, np.inf)
-        with np.errstate(all="ignore"):
-            for _, hidden, height in hidden_detail(signal, np.abs(steps), 0):
-                if (height * place[0] * (steps[hidden] > 0)).max() > error:
-                    t = instance.origin + instance.direction * left[hidden[height.argmax()]]
-                    return f"F has a sharp feature near t = {t:.3g}, which a Taylor series in time cannot see."
-    return ""
+
+    name = "pulse"
+
+    def concerns(self, survey: Survey) -> bool:
+        return not survey.traits.samples and bool(survey.instance.outline.explicit)
+
+    def doubts(self, survey: Survey, chosen: np.ndarray, errors: np.ndarray) -> Doubts:
+        instance, count = survey.instance, survey.setting.unknowns
+        steps = np.arange(-(MARGIN + 1) * STRIDES[-1], 2 * SIDE + MARGIN * STRIDES[0] + 1)
+        for unknown, formula in enumerate(instance.outline.remainders):
+            on_data = with_unknowns(formula, lambda atom: instance.outline.data[instance.unknowns.index(atom.name)])
+            unmet = survey.unmet(on_data, unknown, along=True)
+            for row, target in enumerate(chosen.tolist()):
+                horizon = survey.left[target]
+                left = horizon * steps / (2 * SIDE)
+                if unmet.has_outliers and len(peaks := unmet.places(target).t):  # it may lie between the nodes
+                    peak = abs(peaks[0] - instance.origin)
+                    left += peak - left[np.abs(left - peak).argmin()]
+                x = survey.targets.places[target, 1:] + np.outer(horizon - left, survey.gaussian.drift)
+                for _, heights in hidden_detail(survey.evaluate(count + unknown, left, x), np.abs(steps)):
+                    if (heights * (steps > 0)).max() * horizon > errors[row]:
+                        t = instance.origin + instance.direction * left[heights.argmax()]
+                        yield row, f"F has a sharp feature near t = {t:.3g}, which a Taylor series in time cannot see."
 
 
 class _Line:
-    def __init__(self, instance: Instance, setting: Setting, place: np.ndarray, axis: int, unknown: int) -> None:
-        self.instance, self.setting, self.axis, self.left = instance, setting, axis, place[0]
-        gaussian = setting.gaussians[unknown % len(setting.gaussians)]
-        self.centre = place + np.concatenate([[0], gaussian.drift * self.left])
-        self.diffusion = gaussian.variances[axis] / 2
-        self.width = np.sqrt(gaussian.variances[axis] * self.left)
+    def __init__(self, survey: Survey, target: int, axis: int) -> None:
+        self.instance, self.setting, self.axis, self.left = survey.instance, survey.setting, axis, survey.left[target]
+        self.centre = np.append(self.left, survey.centres[target])
+        self.diffusion, self.width = survey.gaussian.variances[axis] / 2, survey.widths[target, axis]
 
     def _places(self, offsets: np.ndarray) -> np.ndarray:
         places = np.tile(self.centre, (len(offsets), 1))
@@ -86,15 +98,30 @@ class _Line:
         lengths = {order: (np.abs(c).max() * self.left) ** (1 / order) for order, c in coefficients.items()}
         return float(sum(REACHES.get(order, LONG_REACH) * length for order, length in lengths.items()))
 
+    def _outer_reach(self) -> float:
+        """The far end of the nearest stretches whose own coefficients can carry something to the point."""
+        if self.instance.outline.linear and "x" not in self.instance.outline.explicit:
+            return 0.0
+        coefficients = self._coefficients(np.append(DISTANCES, -DISTANCES))
+        lengths = (
+            REACHES.get(order, LONG_REACH) * (np.abs(c) * self.left) ** (1 / order)
+            for order, c in coefficients.items()
+            if order != 2
+        )
+        own = (np.abs(coefficients[2] - self.diffusion) * self.left) ** 0.5 * REACHES[2]
+        acts = (sum(lengths, own).reshape(2, -1) >= DISTANCES).any(axis=0)
+        # Coefficients that grow with the distance act from all the way out. That says nothing of a scale.
+        ends = np.flatnonzero(acts[:-1] & ~acts[1:]) + 1
+        return float(DISTANCES[ends[:2]].max(initial=0))
+
     def objection(self, error: float, derivative: int) -> str:
-        coarse = np.linspace(-1, 1, 2 * COARSE_SIDE + 1)
         reach = self._reach(self._coefficients(np.zeros(1)))
-        around = self._coefficients(coarse * max(reach, 1.0))
+        around = self._coefficients(np.linspace(-1, 1, 2 * COARSE_SIDE + 1) * max(reach, outer := self._outer_reach()))
         mild = all(np.abs(c).max() == 0 for order, c in around.items() if order > 2)
         if mild and around[2].max() <= 1.5 * self.diffusion and np.abs(around[1]).max() * self.left <= self.width:
             return ""
         # Coefficients that grow fast with distance would leave no resolution nearby, so that range comes second.
-        wider = min(self._reach(around), max(8 * reach, 1.0))
+        wider = min(self._reach(around), max(WIDEST * reach, outer))
         for radius in [reach] * (reach > 0) + [wider] * (wider > 1.5 * reach):
             if reason := self._scan(radius, error, derivative):
                 return reason
@@ -120,18 +147,16 @@ class _Line:
         damping = np.maximum(_outward(np.minimum, coefficients[2]), 0)
         step, distance = radius / SIDE, np.abs(np.arange(-SIDE, SIDE + 1))
         for signal in signals:
-            for stride, hidden, height in hidden_detail(
-                np.where(inside, signal, np.nan), distance, COVERED * self.width / step
+            for stride, heights in hidden_detail(
+                np.where(inside, signal, np.nan), distance - COVERED * self.width / step
             ):
+                hidden = np.flatnonzero(heights)
                 on_the_way = {order: c[hidden] for order, c in largest.items()}
                 far = np.abs(offsets[hidden])
                 arrives = self._arrival(far, stride * step, on_the_way, damping[hidden])
-                influence = height * arrives * (np.pi / (stride * step)) ** derivative
+                influence = heights[hidden] * arrives * (np.pi / (stride * step)) ** derivative
                 if influence.max() > error:
-                    return (
-                        f"The data has a sharp feature about {far[influence.argmax()]:.2g} away, which "
-                        "the equation carries to this point and the series cannot see. Try a shorter horizon."
-                    )
+                    return reasons.CARRIED_IN
         return ""
 
     def _characteristics_cross(self, offsets: np.ndarray, speeds: np.ndarray) -> bool:

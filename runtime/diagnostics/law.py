@@ -53,11 +53,11 @@ class PathLaw(NamedTuple):
         means, variances = (a[rows, piece] * (1 - part) + a[rows, piece + 1] * part for a in self[1:3])
         return self.times[:, :1] + shares * (self.times[:, -1:] - self.times[:, :1]), means, np.sqrt(variances)
 
-    def probes(self, along: bool) -> tuple[np.ndarray, np.ndarray]:
+    def probes(self, along: bool, every: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """Typical t and x by start and probe, at the end of the paths or `along` them. They are the same each time."""
-        shares = (np.arange(PROBES) + 0.5) / PROBES if along else np.ones(1)
+        shares = (np.arange(0, PROBES, every) + every / 2) / PROBES if along else np.ones(1)
         t, means, widths = self.at(shares[None])
-        normals = _normals(self.means.shape[2] if self.root is None else self.root.shape[2])
+        normals = probe_normals(self.means.shape[2] if self.root is None else self.root.shape[2])[::every]
         steps = normals if self.root is None else normals @ self.root.transpose(0, 2, 1)
         x = self.inside(means + widths * steps)
         return np.broadcast_to(t, x.shape[:2]), x
@@ -74,7 +74,7 @@ def _correlation_root(covariances: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=4)
-def _normals(size: int) -> np.ndarray:
+def probe_normals(size: int) -> np.ndarray:
     """A Latin hypercube: each axis has one probe in each of its quantiles."""
     grid, logs = _log_tails()
     upper = np.interp(-np.log((np.arange(PROBES // 2) + 0.5) / PROBES), -logs, grid)

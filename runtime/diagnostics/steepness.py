@@ -1,54 +1,93 @@
-"""A guard against data, or an F, that is smooth in name only, such as tanh(x/1e-6) or sqrt(x^2 + eps^2) at eps = 0.
+"""Where the data or F cannot be differentiated as the leaves do it."""
 
-Its derivatives are spikes that no path meets. But along a line, they then fail to add up to its differences.
-"""
+from itertools import product
 
 import numpy as np
 
-from kactree.runtime.kernel.setting import Setting
-from kactree.runtime.model.instance import Instance
-from kactree.runtime.model.targets import Targets
-from kactree.runtime.processes.gaussian import Gaussian
+from kactree.runtime.diagnostics.diagnostic import Doubts
+from kactree.runtime.diagnostics.law import probe_normals
+from kactree.runtime.diagnostics.survey import Survey
 
-GRID = np.linspace(-4, 4, 257)  # in standard deviations of a path
-SPACING = GRID[1] - GRID[0]
-REACHED = np.exp(-(GRID[1:] ** 2) / 2)
+LINE = np.linspace(-4, 4, 257)  # in standard deviations of a path
+SPACING = LINE[1] - LINE[0]
+REACHED = np.exp(-(LINE[1:] ** 2) / 2)
 UNRESOLVED = 2e-3  # of the change over a cell: the mismatch of a feature about one cell wide
-MOST_AXES = 3
+STEEPNESS_AXES = 3  # of a long vector
+LINES_AT_ONCE = 4096  # times coordinates
+AT_KINK = 1e-9  # of the point's size: nearer than this to a kink of the data, there is no derivative
 
 
-def too_steep(
-    instance: Instance, setting: Setting, gaussian: Gaussian, targets: Targets, target: int, error: float
-) -> str:
-    """Why the leaves' derivatives may miss more than `error`, or ""."""
-    place, size, count = targets.places[target], instance.size, setting.unknowns
-    if not size or not np.isfinite(place).all():
-        return ""
-    left, asked = place[0], max((targets.derivatives[k] for k in targets.which[target]), key=len)
-    widths = np.sqrt(gaussian.variances * left)
-    centre = place[1:] + gaussian.drift * left
-    # The lines go through a place that is typical of the paths: the tip of a cone is not.
-    typical = centre + gaussian.steps(np.random.default_rng(0), 1)[0] * left**0.5
-    scale = np.abs(targets.scales[target]).sum() / np.prod([widths[axis] or 1.0 for axis in asked])
-    bases = range(count if instance.outline.polynomial and "x" not in instance.outline.explicit else 2 * count)
-    for axis in sorted({*asked, *range(0, size, -(-size // MOST_AXES))}):
-        places = np.tile(np.append(left / 2, typical), (len(GRID), 1))
-        places[:, 1 + axis] = centre[axis] + widths[axis] * GRID
-        for base in bases if widths[axis] > 0 else ():
-            missed = _mismatch(setting, base, places, axis, widths[axis] * SPACING) * REACHED / SPACING
-            if missed.max() * scale * (1 if base < count else left) > error:
-                return (
-                    f"{'The data' if base < count else 'F'} is too steep to differentiate about "
-                    f"{abs(GRID[missed.argmax()]) * widths[axis]:.2g} away: on the scale of the diffusion it has a "
-                    "kink or a jump. Smooth it more, or write it with abs, max or heaviside."
+class Steepness:
+    """Data or an F that is smooth in name only, such as tanh(x/1e-6), or sqrt(x^2 + eps^2) at eps = 0.
+
+    Its derivatives are spikes that no path meets. But along a line, they then fail to add up to its differences.
+    """
+
+    name = "steepness"
+
+    def concerns(self, survey: Survey) -> bool:
+        return survey.traits.differentiates and survey.traits.samples and survey.instance.size > 0
+
+    def doubts(self, survey: Survey, chosen: np.ndarray, errors: np.ndarray) -> Doubts:
+        outline, count = survey.instance.outline, survey.setting.unknowns
+        bases = range(count if outline.polynomial and "x" not in outline.explicit else 2 * count)
+        axes = {*survey.some_axes(STEEPNESS_AXES), *survey.targets.axes()[:STEEPNESS_AXES]}
+        step = max(LINES_AT_ONCE // survey.instance.size, 1)
+        for first, axis in product(range(0, len(chosen), step), sorted(axes)):
+            part = chosen[first : first + step]
+            left, widths = survey.left[part, None], survey.widths[part]
+            # The lines go through a place that is typical of the paths: the tip of a cone is not.
+            x = np.repeat((survey.centres[part] + widths * probe_normals(widths.shape[1])[0])[:, None], len(LINE), 1)
+            x[..., axis] = survey.centres[part, axis, None] + widths[:, axis, None] * LINE
+            scale = np.maximum(
+                survey.sensitivity[part], 0 if widths.all() else np.abs(survey.targets.scales[part]).sum(1)
+            )
+            for base in bases if widths[:, axis].all() else ():
+                step_length = widths[:, axis, None] * SPACING
+                terms = (survey.evaluate(base, left / 2, x, axes=(axis,) * n) * step_length**n for n in range(3))
+                missed = mismatch(*terms) * REACHED / SPACING * (1 if base < count else left)
+                for row in np.flatnonzero(missed.max(axis=1) * scale > errors[first : first + step]).tolist():
+                    yield first + row, (
+                        f"{'The data' if base < count else 'F'} is too steep to differentiate about "
+                        f"{abs(LINE[missed[row].argmax()]):.2g} standard deviations of a path away: on that scale it "
+                        "has a kink or a jump. Smooth it more, or write it with abs, max or heaviside."
+                    )  # fmt: skip
+
+
+def mismatch(value: np.ndarray, slope: np.ndarray, bend: np.ndarray) -> np.ndarray:
+    """By cell of unit width: the error of the trapezoid rule with its end correction, where it shows a feature."""
+    found = np.abs(np.diff(value) - (slope[..., 1:] + slope[..., :-1]) / 2 + np.diff(bend) / 12)
+    allowed = UNRESOLVED * (np.abs(slope) + np.abs(bend)) + 1e-10 * np.abs(value)
+    return np.where(found > allowed[..., 1:] + allowed[..., :-1], found, 0)
+
+
+class OnKink:
+    """With no diffusion, a derivative is that of the data where the one path ends."""
+
+    name = "on a kink"
+
+    def concerns(self, survey: Survey) -> bool:
+        return not survey.traits.samples and survey.instance.outline.rough and bool(survey.targets.axes())
+
+    def doubts(self, survey: Survey, chosen: np.ndarray, errors: np.ndarray) -> Doubts:
+        for row, target in enumerate(chosen.tolist()):
+            derivatives = (survey.targets.derivatives[k] for k in survey.targets.which[target])
+            if any(_jumps(survey, target, derivative) for derivative in derivatives if derivative):
+                yield (
+                    row,
+                    "The path from this point ends on a kink or a jump of the data, so there is no such derivative.",
                 )
-    return ""
 
 
-def _mismatch(setting: Setting, base: int, places: np.ndarray, axis: int, step: float) -> np.ndarray:
-    """By cell: the error of the trapezoid rule with its end correction, where that shows an unresolved feature."""
-    value, slope, bend = (setting.evaluate(base, places, np.inf, axes=(axis,) * n) * step**n for n in range(3))
-    with np.errstate(all="ignore"):
-        mismatch = np.abs(np.diff(value) - (slope[1:] + slope[:-1]) / 2 + np.diff(bend) / 12)
-        allowed = UNRESOLVED * (np.abs(slope) + np.abs(bend)) + 1e-10 * np.abs(value)
-        return np.where(mismatch > allowed[1:] + allowed[:-1], mismatch, 0)
+def _jumps(survey: Survey, target: int, derivative: tuple[int, ...]) -> bool:
+    end, axes = survey.centres[target], list(derivative)
+    size = np.abs(end) + np.abs(survey.targets.places[target, 1:])
+    step = np.zeros(len(end))
+    step[axes] = AT_KINK * np.where(size > 0, size, AT_KINK)[axes]
+    sides = end + np.outer([-3, -1, 1, 3], step)
+    for count, unknown in product(range(len(derivative) + 1), range(survey.setting.unknowns)):
+        values = survey.evaluate(unknown, survey.left[target], sides, axes=derivative[:count])
+        gaps = np.abs(np.diff(values))
+        if gaps[1] > 100 * (gaps[0] + gaps[2]) + 1e-12 * np.abs(values).max():
+            return True
+    return False

@@ -1,23 +1,26 @@
 """A bound on the part of a formula's mean that the samples did not meet.
 
-n samples all miss a set of chance 3/n one time in twenty. Values that are common show in the samples' own variance.
-So what can be missed is at most the mean, over the worst set of chance 3/n, of how far the formula lies outside its
-common range. Interval arithmetic bounds that on cells, which are subdivided only while the bound matters.
+n samples all miss a set of chance 3/n one time in twenty. Values within one width of the common range are covered
+by the samples' own noise, which is never put below about that width over n. So what can be missed is at most the mean,
+over the worst set of chance 3/n, of how far the formula lies beyond those. Interval arithmetic bounds that on cells,
+which are subdivided only while the bound matters.
 """
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from kactree.runtime.diagnostics.cells import GRID_AXES, GRID_RADIUS, Cells, Grid, Shells, axes_of, subdivided
 from kactree.runtime.diagnostics.law import PROBES, PathLaw
-from kactree.runtime.ir.bounds import LARGE
+from kactree.runtime.ir.bounds import LARGE, Interval
 from kactree.runtime.ir.formula import Formula
 from kactree.runtime.model.instance import Instance
 
 MISSED = 3.0  # the rule of three: exp(-3) is 5%
 COMMON = 3  # probes must reach a value for it to count as common: fewer may do so by luck
 MOST_ROUNDS = 20  # of subdivision: enough to isolate a millionth of the width along each of two coordinates
+ROUNDING = 1e-12  # of the common range: a smaller mass is none
 TIGHT = 2.0  # a bound within this factor of what the cells prove is not improved
 
 
@@ -65,6 +68,7 @@ class Unmet:
         noises: int = 0,
     ) -> None:  # fmt: skip
         self.along, self.widening, self.noises = along, widening, noises
+        self._kept_boxes: tuple[Any, Any] = None, None
         self.scale = (law.durations if along else np.ones(len(law.times)))[:, None]
         axes = axes_of(formula, law.means.shape[2])
         axes = axes[law.variances[:, :, axes].any(axis=(0, 1))]
@@ -72,12 +76,30 @@ class Unmet:
             probes = law.probes(along)
             shells = self._by_radius = Shells(instance, formula, law, axes, probes)
             self.values = shells.values(*probes)  # by start and probe
-            self.common = common_range(self.values)
+            low, high = common_range(self.values)
+            self.common = low - (high - low), high + (high - low)
             self._shells = self._cells = shells.start(along)
             self._chart: Grid | Shells = shells
             self._grid = (instance, formula, law, axes) if len(axes) <= GRID_AXES else None
             self._rounds = 0 if len(axes) or along else MOST_ROUNDS
             self._tails = [self._tail(self._cells)]  # and once there is a grid, the shells beyond it
+
+    @cached_property
+    def has_outliers(self) -> bool:
+        """If not, the bound is 0 for any fair number of samples."""
+        shells = self._shells
+        with np.errstate(all="ignore"):
+            excess = self._excess(shells.low, shells.high)
+            excess = np.where((excess < LARGE) | (shells.radius < GRID_RADIUS), excess, 0)
+            return bool(
+                ((excess * shells.chance).sum(axis=1) > ROUNDING * (self.common[1] - self.common[0])[:, 0]).any()
+            )
+
+    @cached_property
+    def is_finite(self) -> np.ndarray:
+        """By start: whether the formula is seen to have no pole and no overflow, so that `bound` leaves nothing out."""
+        with np.errstate(all="ignore"):
+            return (self._excess(self._shells.low, self._shells.high) < LARGE).all(axis=1)
 
     def bound(self, samples: Any, negligible: Any) -> Any:
         """What this many samples can have missed. No work is done to lower a bound that is already `negligible`.
@@ -114,9 +136,14 @@ class Unmet:
         with np.errstate(all="ignore"):
             mass = (self._heights(self._cells) * self._cells.chance * self.scale)[start]
             order = np.argsort(-mass)[: np.count_nonzero(mass)]
-            t, x = self._chart.boxes(self._cells.first[:, order], self._cells.last[:, order])
-        middles, widths = [(a + b)[start] / 2 for a, b in (t, x)], [(b - a)[start] for a, b in (t, x)]
-        return Places(middles[0], middles[1], widths[0], widths[1], mass[order])
+            (began, ended), (low, high) = ((end[start, order] for end in pair) for pair in self._boxes())
+        return Places((began + ended) / 2, (low + high) / 2, ended - began, high - low, mass[order])
+
+    def _boxes(self) -> tuple[Interval, Interval]:
+        """Of the grid's cells. They are kept, since each start asks for its own."""
+        if self._kept_boxes[0] is not self._cells and isinstance(self._chart, Grid):
+            self._kept_boxes = self._cells, self._chart.boxes(self._cells.first, self._cells.last)
+        return self._kept_boxes[1]
 
     def _common_moment(self, power: int) -> np.ndarray:
         sizes = np.abs(np.clip(self.values, *self.common)) ** power

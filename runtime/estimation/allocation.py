@@ -4,14 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from kactree.runtime.estimation.tuning import BATCH_WORK, MOST_DOUBLINGS, ROUNDING_UP
 from kactree.runtime.kernel.setting import REPLICATES
-
-MOST_DOUBLINGS = 3  # in one round: the noise is looked at again before much is staked on it
-BATCH_WORK = 1e8  # nanoseconds: at most this much is lost when time runs out
 
 
 def growth_needed(variance: np.ndarray, work: np.ndarray, shrink: np.ndarray) -> np.ndarray:
-    """By what factor each order's samples should grow, to cut the total noise by `shrink` at the least cost."""
+    """By what factor each order's samples should grow, to cut the noise by `shrink` at the least cost (Neyman)."""
     total = variance.sum(axis=1, keepdims=True) + 1e-300
     share, work = variance / total, np.maximum(work, 1e-300)
     return np.sqrt(share / work) * np.sqrt(share * work).sum(axis=1, keepdims=True) * shrink[:, None] ** 2
@@ -22,7 +20,7 @@ def next_counts(growth: np.ndarray, count: np.ndarray) -> np.ndarray:
 
     A round goes half the way, because those points often gain more than the square root of their number.
     """
-    doublings = np.clip(np.round(np.log2(np.maximum(growth, 1e-300)) / 2 + 0.3), 0, MOST_DOUBLINGS)
+    doublings = np.clip(np.round(np.log2(np.maximum(growth, 1e-300)) / 2 + ROUNDING_UP), 0, MOST_DOUBLINGS)
     rows, neediest = np.arange(len(growth)), growth.argmax(axis=1)
     doublings[rows, neediest] = np.maximum(doublings[rows, neediest], 1)
     return count * (2**doublings - 1)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from kactree.runtime.diagnostics import reasons
+from kactree.runtime.diagnostics.survey import Traits
 from kactree.runtime.estimation.estimate import Call, TablesUsed
 from kactree.runtime.estimation.sampler import Sampler
 from kactree.runtime.estimation.tally import Tally, Terms
@@ -50,6 +51,9 @@ class Paper(Sampler):
     def first_blocks(self, order: int) -> int:
         """Enough that trees of two branchings are met, too."""
         return int(np.clip(2 / min(self.call.rate * self.targets.left.min(), 1) ** 2, 256, 1 << 16))
+
+    def traits(self) -> Traits:
+        return Traits(expands=True, differentiates=not self.instance.outline.rough)
 
     def heavy_tails(self, index: float, order: int) -> str:
         return reasons.heavy_tails(index, "Try a higher rate, a shorter horizon, or the default method.")

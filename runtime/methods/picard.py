@@ -1,10 +1,15 @@
 """Multilevel Picard iteration, for any Lipschitz F(t, x, u). Each level's change is an order of the series."""
 
+from collections.abc import Iterator
+from functools import cached_property
+
 import numpy as np
 
 from kactree.runtime.diagnostics import reasons
 from kactree.runtime.estimation.estimate import Call
 from kactree.runtime.estimation.sampler import Sampler
+from kactree.runtime.estimation.tally import Tally, Terms
+from kactree.runtime.estimation.truncation import Truncation, at_least_ratio
 from kactree.runtime.kernel.setting import Fault, setting_of
 from kactree.runtime.methods.method import (
     WORTH_A_BUILD,
@@ -16,7 +21,7 @@ from kactree.runtime.methods.method import (
 from kactree.runtime.model.instance import Instance
 from kactree.runtime.model.targets import Targets
 
-PROBES = 64  # samples of the data at which F's slope is taken
+MOST_LIPSCHITZ = 10.0  # times the horizon: the first look at the level that it needs would take seconds
 
 
 class Picard(Sampler):
@@ -30,30 +35,29 @@ class Picard(Sampler):
         super().__init__(call, targets)
         self.setting = setting_of(self.instance, self.module, "whole", self.most_orders + 3)
         self.widen(self.setting)
-        self.setting.options = self._slopes() if shifted else np.zeros(len(self.instance.unknowns))
+        # Taking each F's mean slope in its own unknown out of F makes the iteration contract faster.
+        slopes = np.diagonal(self.survey.reaction.slopes, axis1=2, axis2=3).mean(axis=(0, 1))
+        self.setting.options = slopes * shifted
         self.setting.open(self.binary)
         self.need_density(targets.axes(), targets.unknown)
 
-    def _slopes(self) -> np.ndarray:
-        """Each F's mean slope in its own unknown: taking that out of F makes the iteration contract faster."""
-        instance, random = self.instance, np.random.default_rng(0)
-        places = self.targets.places[random.integers(len(self.targets), size=PROBES)]
-        steps = self.gaussian.steps(random, PROBES) * np.sqrt(places[:, :1])
-        x = places[:, 1:] + self.gaussian.drift * places[:, :1] + steps
-        where = {"x": x, "t": instance.origin + instance.direction * places[:, 0] / 2}
-        values = {
-            (name, ()): instance.value(f, **where)
-            for name, f in zip(instance.unknowns, instance.outline.data, strict=True)
-        }
-        slopes = []
-        for key, formula in zip(values, instance.outline.remainders, strict=True):
-            with np.errstate(all="ignore"):
-                nudge = np.std(values[key]) / 2 + 1e-4 * (np.abs(values[key]).max() or 1.0)
-                up, down = (
-                    instance.value(formula, unknowns=values | {key: values[key] + s * nudge}, **where) for s in (1, -1)
-                )
-                slopes.append(np.mean((up - down) / (2 * nudge)))
-        return np.nan_to_num(slopes, nan=0, posinf=0, neginf=0)
+    def exact_growth(self) -> np.ndarray:
+        return self.setting.options
+
+    @cached_property
+    def _lipschitz(self) -> np.ndarray:
+        """By target: the Lipschitz constant of what is left of F, times the horizon."""
+        common = self.survey.reaction.lipschitz(self.setting.options) * self.targets.left
+        return np.maximum(common, self.unmet.rare_slope)
+
+    def truncation(self, tally: Tally, chosen: np.ndarray, terms: Terms, known: np.ndarray) -> Truncation:
+        """The change at level n can be as large as (L T)^n / n!, so the first levels say nothing of a stiff F."""
+        ratio = self._lipschitz[chosen, None] / np.arange(1, known.shape[1] + 1)
+        return at_least_ratio(super().truncation(tally, chosen, terms, known), self.least_ratio, ratio)
+
+    def objections(self, tally: Tally, chosen: np.ndarray) -> Iterator[tuple[int, str]]:
+        for row in np.flatnonzero(self._lipschitz[chosen] > MOST_LIPSCHITZ).tolist():
+            yield row, reasons.too_stiff(self._lipschitz[chosen[row]])
 
     def undefined(self, fault: Fault | None) -> str:
         overflow = fault is not None and not np.abs(fault.values).max() < 1e30

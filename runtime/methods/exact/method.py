@@ -1,12 +1,12 @@
 """With no diffusion in the generator there is no noise: each order is summed from the tables."""
 
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 
-from kactree.runtime.diagnostics import far_features, reasons
-from kactree.runtime.diagnostics.blowup import edge_reached
+from kactree.runtime.diagnostics import reasons
+from kactree.runtime.diagnostics.registry import doubts
+from kactree.runtime.diagnostics.survey import Survey, Traits
 from kactree.runtime.estimation.estimate import (
     BUDGET,
     CONVERGED,
@@ -18,7 +18,8 @@ from kactree.runtime.estimation.estimate import (
     Run,
     TablesUsed,
 )
-from kactree.runtime.estimation.truncation import FEWEST_ORDERS, blows_up, keeps_growing, short_series_bound, truncation
+from kactree.runtime.estimation.truncation import blows_up, keeps_growing, short_series_bound, truncation
+from kactree.runtime.estimation.tuning import FEWEST_ORDERS
 from kactree.runtime.methods.exact.expansion import Expansion
 from kactree.runtime.methods.exact.restart import RestartRun
 from kactree.runtime.methods.exact.resummation import resummed
@@ -32,7 +33,7 @@ NUDGE = 3e-15  # the point is moved by this much of its size, to show what round
 LEAST_RATIO = 0.125  # lower than for sampled terms, as each cut is checked against the terms that follow it
 QUIET = 0.01  # of the tolerance: an order that is lost in rounding this small is zero
 ADVISING_ORDER = 8  # the growth here gives the horizon to advise; later, rounding may be what grows
-AT_KINK = 1e-9  # of the point's size: nearer than this to a kink of the data, there is no derivative
+CHECKED_AT_ONCE = 32  # targets, between two looks at the clock
 SPARE_WIDTH = 16.0  # the error is put at up to this many times its estimate, where the tolerance has room
 
 
@@ -66,8 +67,8 @@ class ExactRun(Run):
             waiting = self._sum(chosen)
             while len(waiting) and self.expansion.deepen():
                 waiting = self._sum(waiting)
-            for target in chosen.tolist():
-                self._confirm(target)
+            for first in range(0, len(chosen), CHECKED_AT_ONCE):
+                self._confirm(chosen[first : first + CHECKED_AT_ONCE])
                 if self.call.clock.left < 0:
                     raise OutOfTime
 
@@ -117,7 +118,7 @@ class ExactRun(Run):
         if not np.isfinite(mean).all() and not np.isfinite(error):
             return found.doubted(reasons.undefined(instance, self.expansion.setting, self.expansion.fault))
         if growing and blows_up(mean, noise) and error > self._goal(target, value):
-            return found.doubted(reasons.blows_up(left, ratio))
+            return found.doubted(reasons.grows(instance, left, ratio))
         if error > self._goal(target, value) and instance.depth is None:
             better, spread = resummed(mean, noise)
             found = replace(found, value=better, truncation=spread) if spread < error else found
@@ -131,37 +132,19 @@ class ExactRun(Run):
     def _goal(self, target: int, value: float) -> float:
         return max(self.targets.tol[target], self.call.rtol * abs(value) if np.isfinite(value) else 0)
 
-    def _on_kink(self, target: int) -> bool:
-        setting, place = self.expansion.setting, self.targets.places[target]
-        end = place + np.concatenate([[0], setting.gaussians[0].drift * place[0]])
-        for derivative in (self.targets.derivatives[k] for k in self.targets.which[target]):
-            step = np.zeros(len(end))
-            step[1:][list(derivative)] = AT_KINK * (1 + np.abs(end[1:][list(derivative)]))
-            sides = end + np.outer([-3, -1, 1, 3], step)
-            for count, unknown in product(range(len(derivative) + 1), range(setting.unknowns)):
-                gaps = np.abs(np.diff(setting.evaluate(unknown, sides, np.inf, axes=derivative[:count])))
-                if derivative and gaps[1] > 100 * (gaps[0] + gaps[2]) + 1e-12:
-                    return True
-        return False
-
-    def _blind_spot(self, target: int, error: float) -> str:
-        instance, setting, place = self.call.instance, self.expansion.setting, self.targets.places[target]
-        if instance.outline.rough and self._on_kink(target):
-            return "The path from this point ends on a kink or a jump of the data, so there is no such derivative."
-        hidden = far_features.blind_spot(instance, setting, self.targets, target, error)
-        hidden = hidden or edge_reached(instance, setting, setting.gaussians[0], place)
-        return hidden or far_features.missed_pulse(instance, setting, place, error)
-
-    def _confirm(self, target: int) -> None:
-        found = self._estimates[target]
-        if np.isfinite(found.error):
-            # The guard is coarse, so where it doubts a small error, a share of the tolerance is claimed instead.
-            least = max(found.error, self._goal(target, found.value) / 4)
-            if self._blind_spot(target, found.error):
-                reason = self._blind_spot(target, least)
-                found = found.doubted(reason) if reason else replace(found, truncation=least)
-        self._estimates[target] = found
-        self.converged[target], self.forecast[target] = found.status == CONVERGED, np.inf
+    def _confirm(self, chosen: np.ndarray) -> None:
+        """The diagnostics are coarse, so where they doubt a small error, a share of the tolerance is claimed."""
+        found = self._estimates
+        bounded = np.array([target for target in chosen.tolist() if np.isfinite(found[target].error)], dtype=int)
+        survey = Survey(self.call.instance, self.expansion.setting, self.targets, Traits(expands=True, samples=False))
+        doubted = list(doubts(survey, bounded, np.array([found[target].error for target in bounded.tolist()])))
+        wider = [max(found[target].error, self._goal(target, found[target].value) / 4) for target in doubted]
+        still = doubts(survey, np.array(doubted, dtype=int), np.array(wider))
+        for target, error in zip(doubted, wider, strict=True):
+            first = found[target]
+            found[target] = first.doubted(still[target]) if target in still else replace(first, truncation=error)
+        self.converged[chosen] = [found[target].status == CONVERGED for target in chosen.tolist()]
+        self.forecast[chosen] = np.inf
 
     def estimate(self, target: int, stopped: str) -> Estimate:
         found = self._estimates.get(target, Estimate(tables=TablesUsed("exact")))

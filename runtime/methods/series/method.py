@@ -5,13 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from kactree.runtime.diagnostics import far_features
-from kactree.runtime.diagnostics.blowup import edge_reached
-from kactree.runtime.diagnostics.steepness import too_steep
+from kactree.runtime.diagnostics.survey import Traits
 from kactree.runtime.estimation.estimate import Call, TablesUsed
 from kactree.runtime.estimation.sampler import Sampler
 from kactree.runtime.estimation.sampling import SampledRun
-from kactree.runtime.estimation.truncation import FEWEST_ORDERS
+from kactree.runtime.estimation.tuning import FEWEST_ORDERS
 from kactree.runtime.kernel.pilot import Pilot
 from kactree.runtime.kernel.radial import radial_symmetry
 from kactree.runtime.kernel.setting import LARGEST_JET, nothing_frozen, setting_of
@@ -106,12 +104,10 @@ class Series(Sampler):
             self.last_order = order = order - 1
         return order
 
-    def blind_spot(self, target: int, error: float) -> str:
-        hidden = far_features.blind_spot(self.instance, self.setting, self.targets, target, error)
-        if not hidden and self.depths.tables.largest_jet > 1 and not self.instance.outline.rough:
-            hidden = too_steep(self.instance, self.setting, self.gaussian, self.targets, target, error)
-        hidden = hidden or edge_reached(self.instance, self.setting, self.gaussian, self.targets.places[target])
-        return hidden or super().blind_spot(target, error)
+    def traits(self) -> Traits:
+        return Traits(
+            expands=True, differentiates=self.depths.tables.largest_jet > 1 and not self.instance.outline.rough
+        )
 
     def tables_used(self, order: int) -> TablesUsed:
         return TablesUsed(self.name, self.cut, self.roots, max(int(order), 1))

@@ -1,0 +1,201 @@
+"""What each order's samples can have missed, in the units of the quantity. Arrays are by target and order.
+
+Missing part of the data changes order k by at most (A^k / k!) times it, where A is F's slope times the horizon. Missing
+part of F changes it by A^(k-1) / k! times that. A coefficient that acts only rarely must be met k times by one tree.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from kactree.runtime.diagnostics.reaction import ZERO, with_unknowns
+from kactree.runtime.diagnostics.survey import Survey
+from kactree.runtime.diagnostics.unmet import Unmet
+from kactree.runtime.ir.formula import Formula
+
+HERMITE = 2.0  # standard deviations out, where a derivative's weight is taken
+
+
+class _Part(NamedTuple):
+    """One formula's share of the bound."""
+
+    name: str  # as a reason calls it
+    unmet: Unmet
+    weights: Callable[[], np.ndarray]  # with which it enters each order
+    chances: np.ndarray | float = 1.0  # that a sample of each order is one that could meet it
+
+
+class UnmetByOrder:
+    """`growth` is each unknown's multiple that the method takes exactly. With no `orders`, samples are whole trees."""
+
+    def __init__(self, survey: Survey, growth: np.ndarray, orders: int) -> None:
+        self.survey, self.growth, self.orders = survey, growth, orders
+        self.instance, self.outline = survey.instance, survey.instance.outline
+        self._ranks = np.arange(orders + 1 if orders else len(growth) + 1)
+        self._factorials = np.array([math.factorial(k) for k in self._ranks.tolist()], dtype=float)
+        self.rare_slope = np.zeros(len(survey.left))  # the mean slope of F's terms in t or x, times the horizon
+        with np.errstate(all="ignore"):
+            self._parts = [part for k in range(len(growth)) for part in self._parts_of(k)]
+
+    @property
+    def matters(self) -> bool:
+        """If not, every bound is zero."""
+        return bool(self._parts)
+
+    def bounds(self, chosen: np.ndarray, counts: np.ndarray, negligible: np.ndarray) -> tuple[np.ndarray, list[str]]:
+        """For these counts of samples; and by target, the formula that most of it is in."""
+        width = counts.shape[1]
+        found = np.zeros((len(self._parts) + 1, *counts.shape))
+        for number, part in enumerate(self._parts):
+            weights = part.weights()[:, :width]
+            samples, enough = np.ones(weights.shape), np.full(weights.shape, np.inf)
+            samples[chosen], enough[chosen] = np.maximum(counts, 1), np.where(counts > 0, negligible, np.inf)
+            samples *= np.broadcast_to(part.chances, (len(weights), self.orders + 1))[:, :width]
+            with np.errstate(all="ignore"):
+                found[number + 1] = (part.unmet.bound(samples, enough / weights) * weights)[chosen]
+        names = ["", *(part.name for part in self._parts)]
+        found = np.nan_to_num(found, posinf=np.inf)
+        return found.sum(axis=0) * (counts > 0), [names[k] for k in found.sum(axis=2).argmax(axis=0).tolist()]
+
+    def _parts_of(self, unknown: int) -> list[_Part]:
+        data = self.survey.data[unknown]
+        parts = [_Part("the data", data, self._weights(unknown, 0))] if data.has_outliers else []
+        terms = [term for term in _terms(self.outline.remainders[unknown]) if not _is_plain(term)]
+        explicit = [term for term in terms if term.holds("t", "x")]
+        if explicit or (terms and self._tall_data_enters(terms)):
+            on_data = with_unknowns(Formula("add", tuple(terms)), self._on_data)
+            if explicit:
+                parts.append(_Part("F", self.survey.unmet(on_data, unknown, along=True), self._weights(unknown, 1)))
+            else:
+                weights = self._weights(unknown, 1, self.survey.left[:, None])
+                parts.append(_Part("F", self.survey.unmet(on_data, unknown), weights))
+        if multiplied := tuple(term for term in explicit if term.holds("unknown")):
+            parts += self._coefficient_parts(unknown, Formula("add", multiplied))
+        return [part for part in parts if part.unmet.has_outliers or np.any(part.chances < 1)]
+
+    def _tall_data_enters(self, terms: list[Formula]) -> bool:
+        held = {node.name for term in terms for node in term.walk() if node.op == "unknown" and not node.indices}
+        return any(self.survey.data[self.instance.unknowns.index(name)].has_outliers for name in held)
+
+    def _coefficient_parts(self, unknown: int, terms: Formula) -> list[_Part]:
+        """The change in these terms over the range of u shows a coefficient even where the data is zero."""
+        low, middle, high = (with_unknowns(terms, self._within_reach(share)) for share in (0.0, 0.6, 1.0))
+        change = Formula("add", (_distance(low, middle), _distance(middle, high)))
+        unmet = self.survey.unmet(change, unknown, along=True)
+        mean, square = unmet.moments()
+        least, most = self._ranges[unknown]
+        slope = np.nan_to_num(mean * self.survey.left / (most - least), posinf=0)[:, None]
+        self.rare_slope = np.maximum(self.rare_slope, slope[:, 0])
+        once = _Part("F", unmet, self._weights(unknown, 1, floor=1.0))
+        if not self.orders:
+            return [once]
+        later = np.maximum(self._ranks - 1, 0)
+        repeats = self._weights(unknown, 1)()[:, 1:3].max(axis=1, keepdims=True) * slope**later / self._factorials
+        chance = np.where(square > 0, np.minimum(mean**2 / square, 1), 1)[:, None]  # of meeting the coefficient
+        return [once, _Part("F", unmet, lambda: repeats * (later > 0), chance**later)]
+
+    def _weights(self, unknown: int, first: int, scale: np.ndarray | float = 1.0, floor: float = 0.0) -> Callable:
+        """For what enters this unknown's equation at the `first` order. `floor` is the least that A is taken to be."""
+        found: list[np.ndarray] = []
+
+        def weights() -> np.ndarray:
+            if not found:
+                found.append(self._scale(first) * scale * self._influence(first, floor)[..., unknown])
+            return found[0]
+
+        return weights
+
+    def _influence(self, first: int, floor: float) -> np.ndarray:
+        """By target, order and unknown."""
+        count = len(self.growth)
+        coupling = np.maximum(self._coupling, floor * np.eye(count))
+        if not self.orders:  # the slope in the unknown itself is in `_scale`
+            coupling = coupling * (1 - np.eye(count))
+        rows = np.zeros((len(self._ranks), len(coupling), 1, count))
+        rows[first, :, 0, self.survey.targets.unknown] = 1
+        for order in range(first + 1, len(rows)):
+            rows[order] = rows[order - 1] @ coupling
+        found = rows[:, :, 0].transpose(1, 0, 2) / self._factorials[:, None]
+        return found if self.orders else found.sum(axis=1, keepdims=True)
+
+    def _scale(self, first: int) -> np.ndarray:
+        survey = self.survey
+        growth = self.growth.max()
+        if not self.orders:
+            growth = np.diagonal(survey.reaction.slopes, axis1=2, axis2=3).mean(axis=1).max(axis=1)
+        order = max(map(len, survey.targets.derivatives))
+        exponent = np.minimum(np.maximum(growth, 0 if first or len(self.growth) > 1 else -np.inf) * survey.left, 300)
+        return (survey.sensitivity * HERMITE**order * np.exp(exponent))[:, None]
+
+    @cached_property
+    def _coupling(self) -> np.ndarray:
+        """A, by target, equation and unknown.
+
+        A derivative's true rate depends on the width of what was missed. But once samples meet it they show that, so
+        1 is enough to make them look.
+        """
+        survey, count = self.survey, len(self.growth)
+        found = np.abs(survey.reaction.slopes - np.diag(self.growth)).mean(axis=1) * survey.left[:, None, None]
+        for unknown, axes in self._derivatives:
+            for equation in range(count):
+                if equation != unknown:
+                    slope = survey.evaluate(count + equation, survey.left / 2, survey.centres, (unknown, axes))
+                    rate = np.abs(slope) * survey.left / survey.widths[:, list(axes)].prod(axis=1)
+                    found[:, equation, unknown] += np.nan_to_num(rate, posinf=0)
+        return found + np.eye(count) * bool(self._derivatives)
+
+    @cached_property
+    def _derivatives(self) -> list[tuple[int, tuple[int, ...]]]:
+        return [(k, _first_coordinate(axes)) for k, axes in self.outline.atoms if axes]
+
+    @cached_property
+    def _ranges(self) -> list[tuple[float, float]]:
+        """By unknown, for all the targets together."""
+        ranges = [(float(low.min()), float(high.max())) for low, high in self.survey.reaction.reach]
+        return [(low, high) if high > low else (min(low, 0.0), max(high, 0.0)) for low, high in ranges]
+
+    def _typical_derivative(self, atom: Formula) -> float:
+        unknown, axes = self.instance.unknowns.index(atom.name), _first_coordinate(atom.indices)
+        some = self.survey.law.subset(np.s_[:: -(-len(self.survey.left) // 4)])
+        sizes = np.abs(self.survey.evaluate(unknown, 0.0, some.probes(along=False)[1], axes=axes))
+        low, high = self._ranges[unknown]
+        by_width = np.nan_to_num((high - low) / self.survey.widths[:, list(axes)].prod(axis=1).max(), posinf=0)
+        return float(np.nan_to_num(sizes, posinf=0).mean() or by_width)
+
+    def _on_data(self, atom: Formula) -> Formula:
+        if atom.indices:
+            return _number(self._typical_derivative(atom))
+        return self.outline.data[self.instance.unknowns.index(atom.name)]
+
+    def _within_reach(self, share: float) -> Callable[[Formula], Formula]:
+        def value(atom: Formula) -> Formula:
+            low, high = self._ranges[self.instance.unknowns.index(atom.name)]
+            return _number(share * self._typical_derivative(atom) if atom.indices else low + share * (high - low))
+
+        return value
+
+
+def _first_coordinate(axes: tuple) -> tuple[int, ...]:
+    """It stands for all that an index runs over."""
+    return tuple(sorted(0 if isinstance(axis, str) else axis for axis in axes))
+
+
+def _number(value: float) -> Formula:
+    return Formula("number", name=repr(value)) if math.isfinite(value) else ZERO
+
+
+def _distance(first: Formula, second: Formula) -> Formula:
+    return Formula("abs", (Formula("add", (first, Formula("mul", (_number(-1.0), second)))),))
+
+
+def _terms(formula: Formula) -> tuple[Formula, ...]:
+    return formula.args if formula.op == "add" else (formula,)
+
+
+def _is_plain(term: Formula) -> bool:
+    """A constant, or a constant times one unknown or derivative."""
+    moving = [part for part in (term.args if term.op == "mul" else (term,)) if part.holds("t", "x", "unknown")]
+    return not moving or (len(moving) == 1 and moving[0].op == "unknown")

@@ -1,0 +1,63 @@
+"""The value and the error of a series that is cut at each order. Arrays are by target and order."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kactree.runtime.estimation.estimate import ROUNDING, WIDTH
+from kactree.runtime.estimation.tally import Terms
+from kactree.runtime.estimation.truncation import Truncation, short_series_bound
+from kactree.runtime.estimation.tuning import NEGLIGIBLE
+
+# By Cauchy-Schwarz, hypot(WIDTH * noise, BIAS_WIDTH * bias) is at least bias + 1.645 * noise: 95% on the one side.
+BIAS_WIDTH = (1 - (1.645 / WIDTH) ** 2) ** -0.5
+
+
+class Cuts(NamedTuple):
+    """Of the sum up to each order."""
+
+    value: np.ndarray
+    stderr: np.ndarray
+    truncation: np.ndarray  # infinite where there is no bound
+    error: np.ndarray
+
+    def best(self, top: np.ndarray) -> np.ndarray:
+        """By target, the order with the least error; `top` if none has a bound."""
+        return np.where(np.isfinite(self.error).any(axis=1), self.error.argmin(axis=1), top)
+
+
+def with_unmet(terms: Terms, unmet: np.ndarray, goal: np.ndarray) -> Terms:
+    """Count what the samples can have missed as noise, since more of them lower it. Its parts may share one sign.
+
+    An order that may have missed something is not taken to be zero.
+    """
+    variance = np.where(unmet > 0, unmet * unmet.sum(axis=1, keepdims=True), 0) * (BIAS_WIDTH / WIDTH) ** 2
+    size = np.maximum(terms.size, np.where(unmet > NEGLIGIBLE * goal[:, None], unmet, 0))
+    return terms._replace(noise=np.sqrt(terms.noise**2 + variance), size=size)
+
+
+def allow_short_series(tail: Truncation, terms: Terms, top: np.ndarray, at_ceiling: np.ndarray) -> None:
+    """Where the tables stop before there are orders enough, put the wide bound of a short series into `tail`."""
+    for row in np.flatnonzero(at_ceiling & ~tail.enough[np.arange(len(top)), top]).tolist():
+        last = top[row]
+        short = short_series_bound(*(array[row, : last + 1] for array in (terms.mean, terms.noise, terms.size)))
+        tail.bound[row, last] = tail.resolved[row, last] = min(short, tail.bound[row, last])
+
+
+def cuts_of(terms: Terms, bound: np.ndarray, extrapolation: float, is_series: bool) -> Cuts:
+    """`bound` is on the orders left out. The last order is counted `extrapolation` times more, for the rest."""
+    extra = extrapolation * (np.arange(terms.mean.shape[1]) > 0)
+    value = np.cumsum(terms.mean, axis=1) + extra * terms.mean
+    stderr = np.sqrt(np.cumsum(terms.noise**2, axis=1) + extra * (2 + extra) * terms.noise**2)
+    truncation = bound + ROUNDING * np.cumsum(terms.size, axis=1)
+    if is_series:  # what is left out must be small beside the first orders, or nothing has fallen
+        truncation[truncation > _leading_size(terms.size)] = np.inf
+    error = WIDTH * stderr + truncation
+    error[np.isnan(error)] = np.inf
+    return Cuts(value, stderr, truncation, error)
+
+
+def _leading_size(size: np.ndarray) -> np.ndarray:
+    """Of the first two orders that are more than rounding: symmetry, or data that is zero, may empty those before."""
+    counted = size > ROUNDING * size.max(axis=1, keepdims=True)
+    return (size * (np.cumsum(counted, axis=1) <= 2)).sum(axis=1, keepdims=True)
