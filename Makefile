@@ -34,7 +34,7 @@ gallery: $(BASE)-plot
 oldest:
 	rm -rf build/oldest && $(PYTHON) -m venv build/oldest
 	build/oldest/bin/python .ci/oldest.py > build/oldest/constraints.txt
-	build/oldest/bin/pip install --quiet --disable-pip-version-check --constraint build/oldest/constraints.txt . pytest
+	build/oldest/bin/pip install --quiet --disable-pip-version-check --constraint build/oldest/constraints.txt . hypothesis pytest
 	KACTREE_CACHE=build/oldest/cache build/oldest/bin/kactree solve examples/burgers.toml
 	build/oldest/bin/pytest -q tests/runtime/jit/test_build.py tests/api/test_generated.py -k "locks or wheel"
 

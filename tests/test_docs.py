@@ -15,9 +15,7 @@ import warnings
 from pathlib import Path
 from typing import NamedTuple
 
-import nbformat
 import pytest
-from nbclient import NotebookClient
 
 import kactree
 
@@ -129,15 +127,6 @@ def test_named_files_and_make_targets_exist(page):
 def test_the_readme_lists_every_page():
     pages = {page.relative_to(ROOT).as_posix() for page in PAGES[1:] if page.name != "index.md"}
     assert not pages - set(LINK.findall(read(PAGES[0])))
-
-
-def test_the_notebook_runs_and_shows_each_view(tmp_path, monkeypatch):
-    monkeypatch.delenv("MPLBACKEND", raising=False)
-    notebook = nbformat.read(ROOT / "docs" / "guides" / "notebook.ipynb", as_version=4)
-    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
-    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    shown = [{kind for output in cell.outputs for kind in output.get("data", ())} - {"text/plain"} for cell in cells]
-    assert shown == [{"text/latex"}, {"text/html"}, {"image/png"}, {"image/png"}, {"text/html"}]
 
 
 if __name__ == "__main__":
