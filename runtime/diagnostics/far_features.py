@@ -5,6 +5,9 @@ may yet carry in a sharp feature from farther off. So the data is scanned along 
 that is far stronger than any nearby, and the linearised equation says whether that detail can arrive in time.
 """
 
+from collections.abc import Iterator
+from itertools import product
+
 import numpy as np
 
 from kactree.runtime.diagnostics import reasons
@@ -17,7 +20,12 @@ SIDE, COARSE_SIDE = 1024, 16  # points on each side of a scan for detail, and of
 REACHES = {1: 2.0, 2: 10.0}  # how far a term of this order acts, in its own lengths
 LONG_REACH = 40.0  # higher orders have long tails
 WIDEST = 8.0  # times the reach of the coefficients at the point: a wider scan would lose its resolution
-DISTANCES = np.geomspace(1e-12, 1e12, 480)  # the user's unit of length is not known
+DISTANCES_IN_WIDTHS = np.geomspace(1, 1e4, 96)  # at which the coefficients are screened
+DISTANCES = np.geomspace(1e-12, 1e12, 400)  # the same where nothing diffuses, so that no length is known
+MUCH_MORE = 1.5  # times the diffusion or the reach at the point
+SCREENED_AT_ONCE = 1024  # lines times coordinates
+DAMPED_OUT = 20.0  # the exponent by which diffusion has removed a frequency
+KERNEL_DECAY = 0.18  # below the rate of every order's fundamental solution: 1/4 for heat, 0.236 for the fourth order
 SCANNED_AXES = 6  # of a vector of up to `LONG_VECTOR` coordinates; of a longer one, only the first
 LONG_VECTOR = 100
 
@@ -31,12 +39,20 @@ class FarFeature:
         return survey.traits.expands and survey.instance.outline.order > 0
 
     def doubts(self, survey: Survey, chosen: np.ndarray, errors: np.ndarray) -> Doubts:
-        targets, axes = survey.targets, survey.some_axes(SCANNED_AXES if survey.instance.size <= LONG_VECTOR else 1)
-        for row, target in enumerate(chosen.tolist()):
-            order = max(len(targets.derivatives[k]) for k in targets.which[target])
-            error = errors[row] / np.abs(targets.scales[target]).sum()
-            if reason := next(filter(None, (_Line(survey, target, axis).objection(error, order) for axis in axes)), ""):
-                yield row, reason
+        targets, size = survey.targets, survey.instance.size
+        step = max(SCREENED_AT_ONCE // size, 1)
+        for first, axis in product(
+            range(0, len(chosen), step), survey.some_axes(SCANNED_AXES if size <= LONG_VECTOR else 1)
+        ):
+            for row, radii in _Lines(survey, chosen[first : first + step], axis).radii_to_scan():
+                target = chosen[first + row]
+                order = max(len(targets.derivatives[k]) for k in targets.which[target])
+                error, line = (
+                    errors[first + row] / np.abs(targets.scales[target]).sum(),
+                    _Lines(survey, target[None], axis),
+                )
+                if reason := next(filter(None, (line.scan(radius, error, order) for radius in radii)), ""):
+                    yield first + row, reason
 
 
 class Pulse:
@@ -66,21 +82,23 @@ class Pulse:
                         yield row, f"F has a sharp feature near t = {t:.3g}, which a Taylor series in time cannot see."
 
 
-class _Line:
-    def __init__(self, survey: Survey, target: int, axis: int) -> None:
-        self.instance, self.setting, self.axis, self.left = survey.instance, survey.setting, axis, survey.left[target]
-        self.centre = np.append(self.left, survey.centres[target])
-        self.diffusion, self.width = survey.gaussian.variances[axis] / 2, survey.widths[target, axis]
+class _Lines:
+    """Along one axis, through the mean of each chosen target's paths. Arrays are by line and offset."""
 
-    def _places(self, offsets: np.ndarray) -> np.ndarray:
-        places = np.tile(self.centre, (len(offsets), 1))
-        places[:, 1 + self.axis] += offsets
-        return places
+    def __init__(self, survey: Survey, chosen: np.ndarray, axis: int) -> None:
+        self.survey, self.instance, self.axis = survey, survey.instance, axis
+        self.left, self.centres = survey.left[chosen, None], survey.centres[chosen, None]
+        self.diffusion, self.width = survey.gaussian.variances[axis] / 2, survey.widths[chosen, axis, None]
+
+    def _positions(self, offsets: np.ndarray) -> np.ndarray:
+        x = np.repeat(self.centres, offsets.shape[-1], axis=1)
+        x[..., self.axis] += offsets
+        return x
 
     def _coefficients(self, offsets: np.ndarray) -> dict[int, np.ndarray]:
         """By order, the coefficient of the linearised equation's derivatives along the line."""
-        places, count = self._places(offsets), len(self.instance.unknowns)
-        found = {2: np.full(len(offsets), self.diffusion)}
+        x, count = self._positions(offsets), len(self.instance.unknowns)
+        found = {2: np.full(x.shape[:2], self.diffusion)}
         atoms = {
             (k, tuple(sorted(self.axis if isinstance(a, str) else a for a in axes)))
             for k, axes in self.instance.outline.atoms
@@ -88,57 +106,54 @@ class _Line:
         atoms |= {(k, (self.axis,) * order) for k in range(count) for order in (1, 2)}  # what was frozen
         for atom in sorted(atoms):
             for equation in range(count) if self.axis in atom[1] else ():
-                slope = self.setting.evaluate(count + equation, places, np.inf, atom)
+                slope = self.survey.evaluate(count + equation, self.left, x, atom)
                 plain = count == 1 and len(set(atom[1])) == 1
-                slope = np.nan_to_num(slope if plain else np.abs(slope), nan=0, posinf=0, neginf=0)
+                slope = np.where(np.isfinite(slope), slope if plain else np.abs(slope), 0)
                 found[len(atom[1])] = found.get(len(atom[1]), 0) + slope
         return found
 
-    def _reach(self, coefficients: dict[int, np.ndarray]) -> float:
-        lengths = {order: (np.abs(c).max() * self.left) ** (1 / order) for order, c in coefficients.items()}
-        return float(sum(REACHES.get(order, LONG_REACH) * length for order, length in lengths.items()))
+    def _reaches(self, coefficients: dict[int, np.ndarray]) -> np.ndarray:
+        """How far these coefficients act within the horizon."""
+        lengths = (REACHES.get(n, LONG_REACH) * (np.abs(c) * self.left) ** (1 / n) for n, c in coefficients.items())
+        return np.sum(list(lengths), axis=0)
 
-    def _outer_reach(self) -> float:
-        """The far end of the nearest stretches whose own coefficients can carry something to the point."""
-        if self.instance.outline.linear and "x" not in self.instance.outline.explicit:
-            return 0.0
-        coefficients = self._coefficients(np.append(DISTANCES, -DISTANCES))
-        lengths = (
-            REACHES.get(order, LONG_REACH) * (np.abs(c) * self.left) ** (1 / order)
-            for order, c in coefficients.items()
-            if order != 2
-        )
-        own = (np.abs(coefficients[2] - self.diffusion) * self.left) ** 0.5 * REACHES[2]
-        acts = (sum(lengths, own).reshape(2, -1) >= DISTANCES).any(axis=0)
+    def _reach_here_and_from_afar(self) -> tuple[np.ndarray, np.ndarray]:
+        """The second is the far end of the nearest stretches whose own coefficients can act on the point."""
+        distances = self.width * DISTANCES_IN_WIDTHS if self.diffusion else np.tile(DISTANCES, (len(self.left), 1))
+        coefficients = self._coefficients(np.hstack([0 * self.left, distances, -distances]))
+        here = self._reaches({order: c[:, :1] for order, c in coefficients.items()})
+        coefficients[2] = coefficients[2] - self.diffusion
+        acts = (self._reaches(coefficients)[:, 1:].reshape(len(distances), 2, -1) >= distances[:, None]).any(axis=1)
         # Coefficients that grow with the distance act from all the way out. That says nothing of a scale.
-        ends = np.flatnonzero(acts[:-1] & ~acts[1:]) + 1
-        return float(DISTANCES[ends[:2]].max(initial=0))
+        ends = acts[:, :-1] & ~acts[:, 1:]
+        return here, (distances[:, 1:] * (ends & (np.cumsum(ends, axis=1) <= 2))).max(axis=1, keepdims=True)
 
-    def objection(self, error: float, derivative: int) -> str:
-        reach = self._reach(self._coefficients(np.zeros(1)))
-        around = self._coefficients(np.linspace(-1, 1, 2 * COARSE_SIDE + 1) * max(reach, outer := self._outer_reach()))
-        mild = all(np.abs(c).max() == 0 for order, c in around.items() if order > 2)
-        if mild and around[2].max() <= 1.5 * self.diffusion and np.abs(around[1]).max() * self.left <= self.width:
-            return ""
+    def radii_to_scan(self) -> Iterator[tuple[int, list[float]]]:
+        """For the lines on which the equation may carry something farther than the paths go."""
+        reach, from_afar = self._reach_here_and_from_afar()
+        around = self._coefficients(np.linspace(-1, 1, 2 * COARSE_SIDE + 1) * np.maximum(reach, from_afar))
+        largest = {order: np.abs(c).max(axis=1, keepdims=True) for order, c in around.items()}
+        mild = around[2].max(axis=1, keepdims=True) <= MUCH_MORE * self.diffusion
+        mild &= (largest[1] * self.left <= self.width) & (sum(c for order, c in largest.items() if order > 2) == 0)
         # Coefficients that grow fast with distance would leave no resolution nearby, so that range comes second.
-        wider = min(self._reach(around), max(WIDEST * reach, outer))
-        for radius in [reach] * (reach > 0) + [wider] * (wider > 1.5 * reach):
-            if reason := self._scan(radius, error, derivative):
-                return reason
-        return ""
+        wider = np.minimum(self._reaches(largest), np.maximum(WIDEST * reach, from_afar))
+        for row in np.flatnonzero(~mild).tolist():
+            near, far = float(reach[row, 0]), float(wider[row, 0])
+            yield row, [near] * (near > 0) + [far] * (far > MUCH_MORE * near)
 
-    def _scan(self, radius: float, error: float, derivative: int) -> str:
+    def scan(self, radius: float, error: float, derivative: int) -> str:
+        """On a single line: why a derivative of this order may be off by more than `error`, or ""."""
         offsets, count = np.linspace(-radius, radius, 2 * SIDE + 1), len(self.instance.unknowns)
-        places = self._places(offsets)
-        signals = [self.setting.evaluate(base, places, np.inf) for base in range(count)]
+        x, left = self._positions(offsets)[0], self.left.item()
+        signals = [self.survey.evaluate(base, left, x) for base in range(count)]
         if "x" in self.instance.outline.explicit:
-            signals += [self.left * self.setting.evaluate(count + k, places, np.inf) for k in range(count)]
+            signals += [left * self.survey.evaluate(count + k, left, x) for k in range(count)]
         # Where the data ends, it is steep by nature: stay half-way from there.
         ends = offsets[~np.isfinite(signals).all(axis=0)]
         inside = (offsets > ends[ends < 0].max(initial=-np.inf) / 2) & (
             offsets < ends[ends > 0].min(initial=np.inf) / 2
         )
-        coefficients = self._coefficients(offsets)
+        coefficients = {order: c[0] for order, c in self._coefficients(offsets).items()}
         if self._characteristics_cross(offsets[inside], coefficients[1][inside]):
             return "Characteristics cross here: a shock or a steep front has reached this point. Try a shorter horizon."
         largest = {order: _outward(np.maximum, np.abs(c)) for order, c in coefficients.items()}
@@ -148,7 +163,7 @@ class _Line:
         step, distance = radius / SIDE, np.abs(np.arange(-SIDE, SIDE + 1))
         for signal in signals:
             for stride, heights in hidden_detail(
-                np.where(inside, signal, np.nan), distance - COVERED * self.width / step
+                np.where(inside, signal, np.nan), distance - COVERED * self.width.item() / step
             ):
                 hidden = np.flatnonzero(heights)
                 on_the_way = {order: c[hidden] for order, c in largest.items()}
@@ -163,21 +178,21 @@ class _Line:
         outline = self.instance.outline
         if outline.linear or outline.order > 2 or len(self.instance.unknowns) > 1:
             return False
-        feet = offsets[1:][np.diff(np.sign(offsets - speeds * self.left)) != 0]
-        return len(feet) > 2 and np.ptp(feet) > 2 * COVERED * self.width
+        feet = offsets[1:][np.diff(np.sign(offsets - speeds * self.left.item())) != 0]
+        return len(feet) > 2 and np.ptp(feet) > 2 * COVERED * self.width.item()
 
     def _arrival(
         self, distance: np.ndarray, spacing: float, coefficients: dict[int, np.ndarray], damping: np.ndarray
     ) -> np.ndarray:
         """About what share of a wave packet of this spacing crosses the distance."""
-        frequency = np.minimum(2 * np.pi / spacing, np.sqrt(20 / (damping * self.left)))
-        speed = sum(1.5 * order * c * frequency ** (order - 1) for order, c in coefficients.items() if order % 2)
-        beyond = np.maximum(distance - speed * self.left - spacing, 0)
+        frequency = np.minimum(2 * np.pi / spacing, np.sqrt(DAMPED_OUT / (damping * self.left.item())))
+        speed = sum(MUCH_MORE * order * c * frequency ** (order - 1) for order, c in coefficients.items() if order % 2)
+        beyond = np.maximum(distance - speed * self.left.item() - spacing, 0)
         share = (beyond == 0).astype(float)
         for order, c in coefficients.items():
             if order > 1:
-                lengths = beyond / (c * self.left) ** (1 / order)
-                share = np.fmax(share, np.exp(-0.18 * lengths ** (order / (order - 1))))
+                lengths = beyond / (c * self.left.item()) ** (1 / order)
+                share = np.fmax(share, np.exp(-KERNEL_DECAY * lengths ** (order / (order - 1))))
         return share
 
 

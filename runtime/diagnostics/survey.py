@@ -14,6 +14,7 @@ from kactree.runtime.model.instance import Instance
 from kactree.runtime.model.targets import Targets
 from kactree.runtime.processes.gaussian import Gaussian
 
+MOST_REMEMBERED, MOST_REMEMBERED_MEANS = 32, 512  # other settings, quantities and calls at a few points share surveys
 LOG_OF_ZERO = -700.0  # stands for minus infinity on a logarithmic axis, where paths stay
 
 
@@ -66,7 +67,16 @@ class Survey:
 
     def unmet(self, formula: Formula, unknown: int, along: bool = False) -> Unmet:
         """Of a formula in this unknown's data or equation."""
-        return Unmet(self.instance, formula, self.law_of(unknown), along, self.setting.widening, self.gaussian.noises)
+        law, widening, noises = self.law_of(unknown), self.setting.widening, self.gaussian.noises
+        if law.means.size > MOST_REMEMBERED_MEANS:
+            return Unmet(self.instance, formula, law, along, widening, noises)
+        key = (formula, along, widening, noises, *(b"" if a is None else a.tobytes() for a in law[:4]))
+        remembered = self.instance.keep("unmet", dict)
+        if (found := remembered.get(key)) is None:
+            if len(remembered) >= MOST_REMEMBERED:
+                remembered.clear()
+            found = remembered[key] = Unmet(self.instance, formula, law, along, widening, noises)
+        return found.copy()
 
     @cached_property
     def data(self) -> list[Unmet]:

@@ -6,6 +6,7 @@ over the worst set of chance 3/n, of how far the formula lies beyond those. Inte
 which are subdivided only while the bound matters.
 """
 
+import copy
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -81,8 +82,16 @@ class Unmet:
             self._shells = self._cells = shells.start(along)
             self._chart: Grid | Shells = shells
             self._grid = (instance, formula, law, axes) if len(axes) <= GRID_AXES else None
-            self._rounds = 0 if len(axes) or along else MOST_ROUNDS
-            self._tails = [self._tail(self._cells)]  # and once there is a grid, the shells beyond it
+            self._rounds = 0 if along or 0 < len(axes) <= GRID_AXES else MOST_ROUNDS  # radii are fine enough
+
+    def copy(self) -> "Unmet":
+        """One that is subdivided apart from this, so that an answer never depends on earlier calls."""
+        return copy.copy(self)
+
+    @cached_property
+    def _tails(self) -> list[_Tail]:
+        """Of the cells; and once they are a grid, of the shells beyond it."""
+        return [self._tail(self._cells)]
 
     @cached_property
     def has_outliers(self) -> bool:
@@ -191,17 +200,17 @@ class Unmet:
         if self._grid and self._rounds == 0:
             self._chart = Grid(*self._grid)
             self._cells = self._chart.start(self.along)
-            self._tails.append(self._tail(self._shells, self._far_heights(self._shells)))
+            self._tails = [self._tails[0], self._tail(self._shells, self._far_heights(self._shells))]
         elif self._grid and (self._tails[1].mass(chance) > self._tails[0].mass(chance)).any():
             self._shells = subdivided(self._by_radius, self._shells, self._far_mass(self._shells), self._far_mass)
-            self._tails[1] = self._tail(self._shells, self._far_heights(self._shells))
+            self._tails = [self._tails[0], self._tail(self._shells, self._far_heights(self._shells))]
         else:
             cells, weights = self._cells, self._weights(self._cells)
             in_worst_set = self._excess(cells.low, cells.high) * weights >= self._tails[0].least_height(chance)
             priority = self._looseness(cells) / (1 / cells.chance + 1 / (chance * weights))
             priority = np.where(in_worst_set & (priority > 0), priority, -1 / priority)  # the others come after them
             self._cells = subdivided(self._chart, cells, priority, lambda parts: self._looseness(parts) * parts.chance)
-        self._tails[0] = self._tail(self._cells)
+        self._tails = [self._tail(self._cells), *self._tails[1:]]
         self._rounds += 1 if self._grid else 2  # shells gain only in time and in radius
 
     def _far_heights(self, shells: Cells) -> np.ndarray:

@@ -81,13 +81,15 @@ def bounds(coefficients: tuple[float, ...], least: float, most: float, margin: f
     matrix = np.array([np.pad(column.coef, (0, top + 1 - len(column.coef))) for column in columns]).T
     identity = np.eye(len(columns))
     below_rate = np.array([identity[share] - identity[rate] for share, rate in limits])
-    wanted = np.pad(scaled.coef, (0, top + 1 - len(scaled.coef)))
+    pace = float(np.abs(scaled.coef).max()) or 1.0  # so are the solver's, whatever the unit of time
+    wanted = np.pad(scaled.coef / pace, (0, top + 1 - len(scaled.coef)))
     found = linprog(costs, below_rate, np.zeros(len(limits)), matrix, wanted)
     if not found.success or np.abs(matrix @ found.x - wanted).max() > 1e-11 * (1 + np.abs(wanted).max()):
         raise NotApplicable("the reaction could not be cut into bounded pieces")
     pieces, at = [], 0
     for degree in range(top + 1):
         if found.x[at] > 1e-13:
-            pieces.append(Piece(float(found.x[at]), tuple((found.x[at + 1 :][: degree + 1] / found.x[at]).tolist())))
+            blend = found.x[at + 1 :][: degree + 1] / found.x[at]
+            pieces.append(Piece(pace * float(found.x[at]), tuple(blend.tolist())))
         at += degree + 2
     return Bounds(low * unit, high * unit, tuple(pieces) or (Piece(1e-9, (0.0, 1.0)),))
