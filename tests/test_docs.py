@@ -1,7 +1,7 @@
 """The manual's examples run, and what it points to exists.
 
-Every `python`, `sh` and `toml` block is run, and a `cython` block is quoted from generated/. Output, and commands that a
-test cannot run, are fenced as `text`.
+Every `python`, `sh` and `toml` block is run, and a `cython` block is quoted from generated/. Output, and commands that
+a test cannot run, are fenced as `text`.
 To run one page's blocks in the current folder: `python tests/test_docs.py PAGE`.
 """
 
