@@ -107,10 +107,10 @@ def rates_of(statement):
     return dict(zip(statement.unknowns, solved if statement.forward else -solved, strict=True))
 
 
-def tables_of(form, depth, roots=None, most_branches=150, sheds=False):
+def tables_of(form, depth, roots=None, most_branches=150, hermite_steps=False):
     partials = Partials(form, codes.bases(form.problem, [form]))
     roots = roots or [Code(UNKNOWN, k) for k in range(len(form.problem.unknowns))]
-    return mechanism.tabulate(partials, roots, depth, most_branches, sheds)
+    return mechanism.tabulate(partials, roots, depth, most_branches, hermite_steps)
 
 
 def placed(code, slots):

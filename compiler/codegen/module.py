@@ -37,7 +37,7 @@ class ModuleWriter:
         for cut, form in self.recipe.forms.items() if self.recipe.has_tables else ():
             size, first = IN_SOURCE[cut != self.first_cut], sum(len(each.tables.rows) for each in found.values())
             try:
-                tables = tabulate(Partials(form, self.bases), root_codes(self.unknowns), *size, self.recipe.sheds)
+                tables = tabulate(Partials(form, self.bases, self.recipe.separable), root_codes(self.unknowns), *size, self.recipe.hermite_steps)
             except NotApplicable:
                 if cut == self.first_cut:
                     raise
@@ -50,10 +50,10 @@ class ModuleWriter:
         return table_numbers.checksum([each.tables for each in self._in_source.values()])
 
     def _tabulate(self, cut: str, roots: tuple[Root, ...], depth: int, branches: int) -> Tables:
-        partials = Partials(self.recipe.forms[cut], self.bases)
+        partials = Partials(self.recipe.forms[cut], self.bases, self.recipe.separable)
         if cut in self._in_source:  # so that a constant has the same code in both
             partials.constants += self._in_source[cut].tables.partials.constants
-        return tabulate(partials, root_codes(roots), depth, branches, self.recipe.sheds)
+        return tabulate(partials, root_codes(roots), depth, branches, self.recipe.hermite_steps)
 
     def tables(self, cut: str, roots: tuple[Root, ...], level: int) -> dict[str, Any]:
         """The fields of `runtime.ir.plan.Tables`."""
@@ -82,7 +82,7 @@ class ModuleWriter:
         return emit.source_files(
             self.method,
             heading=printing.normal_form_lines(forms[self.first_cut]),
-            legend=printing.legend(forms[self.first_cut]),
+            legend=printing.legend(forms[self.first_cut], self.recipe.separable),
             cuts=[
                 {
                     "name": cut,

@@ -27,7 +27,7 @@ def factors_and_subtrees(tables: Tables, branch: Branch) -> tuple[list[Child], l
 def _branch_numbers(tables: Tables, branch: Branch) -> list[float]:
     factors, subtrees = factors_and_subtrees(tables, branch)
     coefficient = branch.coefficient if isinstance(branch.coefficient, int) else float(branch.coefficient)
-    numbers = [coefficient, branch.opened, len(branch.shed), *branch.shed, len(factors), len(subtrees)]
+    numbers = [coefficient, branch.opened, len(branch.on_step), *branch.on_step, len(factors), len(subtrees)]
     for child in factors + subtrees:
         numbers += [child.row, len(child.slots), *child.slots]
     return numbers
@@ -62,7 +62,7 @@ def tables_json(tables: Tables, in_source: Mapping[Code, int], source_checksum: 
         "constants": constants_json(tables.partials.constants),
         "depth": tables.depth,
         "closed": tables.closed,
-        "hermite_steps": tables.sheds,
+        "hermite_steps": tables.hermite_steps,
         "generations": list(accumulate(counts)),
         "largest_jet": max(prod(order + 1 for order in jet_orders(row.code)) for row in tables.rows),
     }

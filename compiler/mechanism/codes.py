@@ -76,8 +76,9 @@ def bases(problem: Evolution, forms: list[NormalForm]) -> list[Expr]:
 class Partials:
     """Says what a partial derivative of a base is: zero, a constant, a multiple of u's derivative, or a new code."""
 
-    def __init__(self, form: NormalForm, functions: list[Expr]) -> None:
+    def __init__(self, form: NormalForm, functions: list[Expr], separable: bool = False) -> None:
         self.form = form
+        self.separable = separable  # the solution is a sum of functions of one coordinate each
         self.bases = functions
         self.constants: list[Expr] = []  # with slots 0 and 1 for indices
         self._effort = 0

@@ -49,8 +49,8 @@ def split_lines(form: NormalForm) -> list[dict[str, str]]:
     return [each for each in _equation_lines(form) if each["label"].startswith(("generator", "F"))]
 
 
-def legend(form: NormalForm) -> list[str]:
-    """The symbols that the user did not write."""
+def legend(form: NormalForm, separable: bool = False) -> list[str]:
+    """The symbols that the user did not write, and what is left out."""
     problem, notes = form.problem, []
     orders = {len(axes) for axes in form.frozen}
     lent = [
@@ -73,6 +73,8 @@ def legend(form: NormalForm) -> list[str]:
         and len(problem.variables) == len(problem.data) + 1
     ):
         notes.append(f"{', '.join(problem.variables)} are the values and the time at which the series is restarted.")
+    if separable:
+        notes.append("The solution is a sum of functions of one coordinate each, so codes with two indices are zero.")
     return notes
 
 
@@ -187,8 +189,8 @@ class Printer:
     def branch(self, row: Row, branch: Branch) -> dict[str, Any]:
         used = len(row.code.slots())
         factors = [self.factor(child) for child in branch.children if self.is_factor(child.row)]
-        if branch.shed:
-            hermite = f"H[{','.join(map(self._axis, branch.shed))}]"
+        if branch.on_step:
+            hermite = f"H[{','.join(map(self._axis, branch.on_step))}]"
             factors.append(algebra.variable("parameter", hermite))
         coefficient = sympy.Rational(branch.coefficient) * Mul(*factors)
         said = self._say(coefficient, used + branch.opened)
@@ -213,7 +215,7 @@ class Printer:
             "depth": self.tables.depth,
             "closed": self.tables.closed,
             "normal_form": normal_form_lines(self.partials.form),
-            "legend": legend(self.partials.form),
+            "legend": legend(self.partials.form, self.partials.separable),
             "roots": [self.name(row.code).text for row in rows if row.generation == 0],
             "codes": [
                 code_view(

@@ -1,9 +1,10 @@
-"""What each method's module holds. A new method adds a recipe here, a template, and a module in the runtime."""
+"""What each method's module holds. A new method adds a recipe here, a library, and a module in the runtime."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+from kactree.compiler.mechanism.separability import is_separable
 from kactree.compiler.symbolic.evolution import Evolution
 from kactree.compiler.symbolic.normal_form import NormalForm, normal_form, own_generators, remainders
 from kactree.compiler.symbolic.reduce import restartable
@@ -13,9 +14,9 @@ from kactree.runtime.ir.plan import NotApplicable, Outline
 class Recipe(NamedTuple):
     forms: dict[str, NormalForm]  # by cut; the first one's tables are written into the module
     has_tables: bool = True  # otherwise F is applied to values of u, and never differentiated
-    # What becomes of the derivatives of rough data: they go onto the whole path, or each step takes a share.
-    bridges: bool = False
-    sheds: bool = False
+    # Each step takes a share of the derivatives of rough data. In a linear equation they go onto the whole path instead.
+    hermite_steps: bool = False
+    separable: bool = False  # codes with two indices vanish, and are left out
 
 
 def _series(problem: Evolution, outline: Outline) -> Recipe:
@@ -29,7 +30,7 @@ def _series(problem: Evolution, outline: Outline) -> Recipe:
         # F is as whole in the paper's codes, and for a polynomial they close.
         forms["whole"] = replace(forms["whole"], cut="chain")
     one_path = outline.linear and len(problem.unknowns) == 1
-    return Recipe(forms, bridges=outline.rough and one_path, sheds=outline.rough and not one_path)
+    return Recipe(forms, hermite_steps=outline.rough and not one_path, separable=is_separable(problem))
 
 
 def _exact(problem: Evolution, outline: Outline) -> Recipe:

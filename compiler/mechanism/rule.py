@@ -64,7 +64,9 @@ class Rule:
         return len(self.codes) - 1
 
     def _of(self, factor: Factor | None, opened: int = 0, scale: Number = 1) -> Polynomial:
-        return {} if factor is None else {(opened, tuple(sorted(map(self.number, factor[1])))): scale * factor[0]}
+        if factor is None or (self.partials.separable and any(map(_is_mixed, factor[1]))):
+            return {}
+        return {(opened, tuple(sorted(map(self.number, factor[1])))): scale * factor[0]}
 
     def _branches(self, code: Code, used: int) -> Polynomial:
         if code.axes:
@@ -213,6 +215,11 @@ def fixed_axes(problem: Evolution) -> tuple[int, ...]:
     needed = named_in(problem.rates)
     helpful = needed | {v.axes[0] for e in problem.data for v in algebra.of_kind(e, "x") if not algebra.free_indices(v)}
     return tuple(sorted(map(int, helpful if len(helpful) <= MOST_FIXED_AXES else needed)))
+
+
+def _is_mixed(code: Code) -> bool:
+    """Whether it is differentiated along two coordinates."""
+    return code.kind != CONSTANT and len({*code.axes, *(axis for _, axes in code.atoms for axis in axes)}) > 1
 
 
 def _orderings(opened: int) -> Number:

@@ -24,7 +24,7 @@ class Branch(NamedTuple):
     coefficient: Number
     opened: int
     children: tuple[Child, ...]
-    shed: tuple[int, ...] = ()  # derivatives taken on the Gaussian step, and not handed to the children
+    on_step: tuple[int, ...] = ()  # derivatives taken on the Gaussian step, and not handed to the children
 
 
 @dataclass
@@ -43,15 +43,15 @@ class Tables:
     rows: list[Row]
     depth: int
     closed: bool
-    sheds: bool
+    hermite_steps: bool
 
 
 def jet_orders(code: Code) -> list[int]:
     return [] if code.kind == CONSTANT else [*Counter(code.axes).values(), *Counter(code.atoms).values()]
 
 
-def tabulate(partials: Partials, roots: list[Code], depth: int, most_branches: int, sheds: bool = False) -> Tables:
-    """Go to `depth`, or as far as whole generations fit. `sheds` is for data that cannot be differentiated."""
+def tabulate(partials: Partials, roots: list[Code], depth: int, most_branches: int, hermite_steps: bool = False) -> Tables:
+    """Go to `depth`, or as far as whole generations fit. `hermite_steps` is for data that cannot be differentiated."""
     rule = Rule(partials, most_branches)
     rows = [Row(code, 0) for code in roots]
     places = {code: k for k, code in enumerate(roots)}
@@ -75,13 +75,13 @@ def tabulate(partials: Partials, roots: list[Code], depth: int, most_branches: i
         try:
             for row in due:
                 used = len(row.code.slots())
-                for kept, shed, ways in _shares(row.code) if sheds else [(row.code, (), 1)]:
+                for kept, on_step, ways in _shares(row.code) if hermite_steps else [(row.code, (), 1)]:
                     polynomial = rule.branches(kept, used)
                     size += len(polynomial)
                     if size > most_branches or any(used + opened > MOST_SLOTS for opened, _ in polynomial):
                         raise TooLarge
                     row.branches += [
-                        Branch(ways * coefficient, opened, tuple(child(n, reached + 1) for n in codes), shed)
+                        Branch(ways * coefficient, opened, tuple(child(n, reached + 1) for n in codes), on_step)
                         for (opened, codes), coefficient in polynomial.items()
                     ]
         except TooLarge:
@@ -90,7 +90,7 @@ def tabulate(partials: Partials, roots: list[Code], depth: int, most_branches: i
                 row.branches.clear()
             break
         reached += 1
-    return Tables(partials, rule.fixed, rows, reached, not _branching(rows, reached), sheds)
+    return Tables(partials, rule.fixed, rows, reached, not _branching(rows, reached), hermite_steps)
 
 
 def _branching(rows: list[Row], generation: int) -> list[Row]:

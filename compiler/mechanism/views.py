@@ -27,12 +27,12 @@ SAMPLED = {
 }
 
 
-def view(forms: list[NormalForm], roots: list[Code], depth: int | None, sheds: bool) -> dict[str, Any]:
+def view(forms: list[NormalForm], roots: list[Code], depth: int | None, hermite_steps: bool) -> dict[str, Any]:
     """Of the first form whose tables reach the depth, or else of the last."""
     limits = (DEPTH, BRANCHES) if depth is None else (depth, MAX_BRANCHES // 10)
     try:
         for form in forms:
-            tables = mechanism.tabulate(Partials(form, codes.bases(form.problem, [form])), roots, *limits, sheds)
+            tables = mechanism.tabulate(Partials(form, codes.bases(form.problem, [form])), roots, *limits, hermite_steps)
             if depth is None or tables.closed or tables.depth == depth:
                 break
     except NotApplicable:  # F has a kink

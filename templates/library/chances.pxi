@@ -91,8 +91,8 @@ cdef void weigh_row(Walk* w, int number, int order, double left) noexcept nogil:
         chances[k] = both(fabs(branch.coefficient) * ways, joint[order - 1])
         if w.model.settings[HERMITE_STEPS]:
             # A derivative on the step costs about one over the step's width, and about half of it goes there.
-            for m in range(branch.shed_count):
-                chances[k] *= sqrt(precision(w, g, max(branch.shed[m], 0), max(branch.shed[m], 0)) / left)
+            for m in range(branch.on_step_count):
+                chances[k] *= sqrt(precision(w, g, max(branch.on_step[m], 0), max(branch.on_step[m], 0)) / left)
             for m in range(row.code[1]):
                 chances[k] *= 0.5
     t.sizes[number * t.orders + order] = to_chances(chances, row.branch_count) / order

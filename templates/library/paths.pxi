@@ -27,12 +27,12 @@ cdef void weigh_by_hermite(Walk* w, const Node* node, const vec* left, const vec
     cdef vec weight
     cdef int k
     for k in range(node.row.code[1]):
-        if k < branch.shed_count:
+        if k < branch.on_step_count:
             w.product = w.product * share
         else:
             w.product = w.product * (1.0 - share)
-    if branch.shed_count:
-        hermite(w, gaussian_of(w, node.row.code[0]), branch.shed, branch.shed_count, node.slots, x, node.x, span, &weight)
+    if branch.on_step_count:
+        hermite(w, gaussian_of(w, node.row.code[0]), branch.on_step, branch.on_step_count, node.slots, x, node.x, span, &weight)
         w.product = w.product * weight
 
 

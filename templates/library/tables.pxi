@@ -17,8 +17,8 @@ TURNS[:] = [0x9E3779B97F4A7C15ULL, 0x6A09E667F3BCC909ULL, 0xBB67AE8584CAA73BULL,
 cdef struct Branch:
     double coefficient
     int opened
-    int shed_count
-    const int* shed
+    int on_step_count
+    const int* on_step
     int factors             # constants and weights, which are evaluated on the spot
     int subtrees
     const int* children
@@ -85,9 +85,9 @@ cdef void read_tables(Tables* t, const double* numbers, const int* words) noexce
             read += 1
             branch.coefficient = numbers[at]
             branch.opened = words[at + 1]
-            branch.shed_count = words[at + 2]
-            branch.shed = words + at + 3
-            at += 3 + branch.shed_count
+            branch.on_step_count = words[at + 2]
+            branch.on_step = words + at + 3
+            at += 3 + branch.on_step_count
             branch.factors = words[at]
             branch.subtrees = words[at + 1]
             branch.children = words + at + 2

@@ -149,10 +149,10 @@ def test_the_source_does_not_depend_on_the_dimension(rate, data):
 
 def test_a_shed_derivative_is_shared_by_leibniz_rule():
     form = normal_form(evolution(read("u_t = laplacian(u) + u^2", variables=["x", "y"])), "single", "own")
-    row = tables_of(form, 1, [Code(UNKNOWN, 0, (), (0, 0, 1))], sheds=True).rows[0]
+    row = tables_of(form, 1, [Code(UNKNOWN, 0, (), (0, 0, 1))], hermite_steps=True).rows[0]
     totals = Counter()
     for branch in row.branches:
-        totals[branch.shed] += branch.coefficient
-    # The ways to choose what is shed, times 2 children for each derivative that is kept.
+        totals[branch.on_step] += branch.coefficient
+    # The ways to choose what goes on the step, times 2 children for each derivative that is kept.
     shares = product([((), 4), ((0,), 2 * 2), ((0, 0), 1)], [((), 2), ((1,), 1)])
     assert totals == {first + second: m * n for (first, m), (second, n) in shares}
