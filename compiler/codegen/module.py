@@ -37,7 +37,12 @@ class ModuleWriter:
         for cut, form in self.recipe.forms.items() if self.recipe.has_tables else ():
             size, first = IN_SOURCE[cut != self.first_cut], sum(len(each.tables.rows) for each in found.values())
             try:
-                tables = tabulate(Partials(form, self.bases, self.recipe.separable), root_codes(self.unknowns), *size, self.recipe.hermite_steps)
+                tables = tabulate(
+                    Partials(form, self.bases, self.recipe.separable),
+                    root_codes(self.unknowns),
+                    *size,
+                    self.recipe.hermite_steps,
+                )
             except NotApplicable:
                 if cut == self.first_cut:
                     raise

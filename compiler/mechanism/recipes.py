@@ -14,7 +14,7 @@ from kactree.runtime.ir.plan import NotApplicable, Outline
 class Recipe(NamedTuple):
     forms: dict[str, NormalForm]  # by cut; the first one's tables are written into the module
     has_tables: bool = True  # otherwise F is applied to values of u, and never differentiated
-    # Each step takes a share of the derivatives of rough data. In a linear equation they go onto the whole path instead.
+    # Each step takes a share of the derivatives of rough data. In a linear equation the whole path takes them.
     hermite_steps: bool = False
     separable: bool = False  # codes with two indices vanish, and are left out
 

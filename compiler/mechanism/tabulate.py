@@ -50,7 +50,9 @@ def jet_orders(code: Code) -> list[int]:
     return [] if code.kind == CONSTANT else [*Counter(code.axes).values(), *Counter(code.atoms).values()]
 
 
-def tabulate(partials: Partials, roots: list[Code], depth: int, most_branches: int, hermite_steps: bool = False) -> Tables:
+def tabulate(
+    partials: Partials, roots: list[Code], depth: int, most_branches: int, hermite_steps: bool = False
+) -> Tables:
     """Go to `depth`, or as far as whole generations fit. `hermite_steps` is for data that cannot be differentiated."""
     rule = Rule(partials, most_branches)
     rows = [Row(code, 0) for code in roots]

@@ -32,7 +32,9 @@ def view(forms: list[NormalForm], roots: list[Code], depth: int | None, hermite_
     limits = (DEPTH, BRANCHES) if depth is None else (depth, MAX_BRANCHES // 10)
     try:
         for form in forms:
-            tables = mechanism.tabulate(Partials(form, codes.bases(form.problem, [form])), roots, *limits, hermite_steps)
+            tables = mechanism.tabulate(
+                Partials(form, codes.bases(form.problem, [form])), roots, *limits, hermite_steps
+            )
             if depth is None or tables.closed or tables.depth == depth:
                 break
     except NotApplicable:  # F has a kink

@@ -58,6 +58,7 @@ typedef uint64_t kt_bits __attribute__((vector_size(8 * KT_WIDTH), aligned(8), m
 #define KT_UNROLL _Pragma("GCC unroll 16")
 #endif
 #define KT_EACH(i) KT_UNROLL for (int i = 0; i < KT_PIECES; i++)
+#define KT_EACH_BY_FOURS(i) _Pragma("GCC unroll 4") for (int i = 0; i < KT_PIECES; i++) /* for a long body */
 #define KT_COUNT(array) ((int)(sizeof(array) / sizeof *(array)))
 #define KT_SIGN_BIT 0x8000000000000000u
 
@@ -275,12 +276,12 @@ KT_INLINE kt_piece kt_log1p_rest(kt_piece x) { return (x - ((1.0 + x) - 1.0)) / 
     KT_OUTLINE void kt_##name##_lanes(vec *restrict out, const vec *restrict in) { \
         kt_reduced reduced[KT_PIECES];                                             \
         kt_bits inside = KT_EVERYWHERE;                                            \
-        for (int i = 0; i < KT_PIECES; i++) {                                      \
+        KT_EACH_BY_FOURS(i) {                                                      \
             kt_piece x = KT_AT(*in, i);                                            \
             reduced[i] = reduce;                                                   \
             inside &= (kt_bits)(in_range);                                         \
         }                                                                          \
-        for (int i = 0; i < KT_PIECES; i++) {                                      \
+        KT_EACH_BY_FOURS(i) {                                                      \
             __attribute__((unused)) kt_piece x = KT_AT(*in, i);                    \
             kt_reduced a = reduced[i];                                             \
             KT_AT(*out, i) = finish;                                               \

@@ -53,7 +53,7 @@ KT_OUTLINE void kt_normal_tails(vec *restrict out, const vec *restrict in) {
 
 KT_INLINE void kt_inverse_normal(vec *restrict out, const vec *restrict in) {
     kt_bits tail = {0};
-    for (int i = 0; i < KT_PIECES; i++) {
+    KT_EACH_BY_FOURS(i) {
         kt_piece u = KT_AT(*in, i), r = u - u * u, square = r * r;
 #ifdef KT_AVX2
         __asm__("" : "+x"(square)); /* or the compiler fuses this product into each sum, and the adders stand idle */
@@ -143,7 +143,7 @@ typedef struct {
     uint64_t dimension, scalars; /* how many the block has given */
     uint32_t first;              /* the index of the block's first sample within its epoch */
     int quasi;
-    kt_words reversed[KT_PAIRS]; /* the samples' indices, with their bits reversed */
+    kt_words reversed[KT_PAIRS]; /* the samples' indices, with their bits reversed; set past Sobol's dimensions */
 } Stream;
 
 KT_INLINE void stream_seek(Stream *stream, uint64_t block) {
@@ -151,7 +151,6 @@ KT_INLINE void stream_seek(Stream *stream, uint64_t block) {
     stream->block_key = kt_hash(stream->key, 2 * block + 1);
     stream->dimension = stream->scalars = 0;
     stream->first = (uint32_t)(block << KT_LANE_BITS);
-    KT_EACH_PAIR(i) stream->reversed[i] = kt_reverse(kt_pair_lanes(i) + stream->first);
 }
 
 KT_INLINE void stream_open(Stream *stream, uint64_t key, int quasi) {
@@ -209,6 +208,8 @@ KT_INLINE void kt_quasi_uniform(const Stream *stream, uint64_t dimension, vec *o
 
 KT_OUTLINE void kt_uniforms(Stream *restrict stream, vec *restrict out, int n) {
     for (int k = 0; k < n; k++) {
+        if (stream->dimension == KT_SOBOL_DIMENSIONS)
+            KT_EACH_PAIR(i) stream->reversed[i] = kt_reverse(kt_pair_lanes(i) + stream->first);
         if (stream->quasi)
             kt_quasi_uniform(stream, stream->dimension++, out + k);
         else
@@ -219,13 +220,28 @@ KT_OUTLINE void kt_uniforms(Stream *restrict stream, vec *restrict out, int n) {
 /* Dimensions drawn before any is inverted: enough to overlap their work, few enough to stay in the first cache. */
 #define KT_BATCH 8
 
+KT_OUTLINE void kt_normals_of(vec *restrict out, const vec *restrict uniforms, int n) {
+    for (int k = 0; k < n; k++) kt_inverse_normal(out + k, uniforms + k);
+}
+
 KT_OUTLINE void stream_normals(Stream *stream, vec *out, int n) {
     vec uniforms[KT_BATCH] __attribute__((aligned(64)));
     for (int done = 0; done < n; done += KT_BATCH) {
         int count = n - done < KT_BATCH ? n - done : KT_BATCH;
         kt_uniforms(stream, uniforms, count);
-        for (int k = 0; k < count; k++) kt_inverse_normal(out + done + k, uniforms + k);
+        kt_normals_of(out + done, uniforms, count);
     }
+}
+
+/* The first n normal numbers of KT_BATCH / n blocks in a row, which overlap as one block's dimensions would. */
+KT_OUTLINE void stream_normals_of_blocks(const Stream *stream, uint64_t block, vec *out, int n) {
+    vec uniforms[KT_BATCH] __attribute__((aligned(64)));
+    Stream ahead = *stream;
+    for (int k = 0; k < KT_BATCH / n; k++) {
+        stream_seek(&ahead, block + k);
+        kt_uniforms(&ahead, uniforms + k * n, n);
+    }
+    kt_normals_of(out, uniforms, KT_BATCH / n * n);
 }
 
 KT_INLINE vec stream_uniform(Stream *stream) {

@@ -10,8 +10,11 @@ cdef extern from "streams.h" nogil:
     void stream_open(Stream* stream, uint64_t key, int quasi)
     void stream_seek(Stream* stream, uint64_t block)
     vec stream_uniform(Stream* stream)
+    void stream_uniforms "kt_uniforms" (Stream* stream, vec* out, int n)
     vec stream_normal(Stream* stream)
     void stream_normals(Stream* stream, vec* out, int n)
+    enum: KT_BATCH
+    void stream_normals_of_blocks(const Stream* stream, uint64_t block, vec* out, int n)
     double stream_shape(Stream* stream)
     double stream_scalar(Stream* stream)
     vec v_inverse_normal(vec u)

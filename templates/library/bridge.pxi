@@ -83,12 +83,13 @@ cdef void follow_path(Walk* w, Shape* shape, const vec* left, const vec* x, vec*
     cdef vec before = left[0], share, span, value, middle
     cdef Jet weights, scaled, found
     step(w, g, x, left, end)
+    draw_shares(w, shape)
     then = left
     for n in range(1, shape.count):
         node = shape.nodes + n
         if node.kind == BRANCHING:
-            draw_time(w, node.pace, then, shape.times + node.number)
-            then = shape.times + node.number
+            place_branching(w, shape, node, then)
+            then = node.left
         node.left = then
     if last.kind == END:
         count = count_axes(last.row.code + 2, last.row.code[1], last.slots, axes, orders)

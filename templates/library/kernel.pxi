@@ -26,6 +26,11 @@ cdef void load_lanes(Walk* w, const double* places, int64_t count, int64_t first
             (<double*>(x + i))[lane] = place[1 + i]
 
 
+cdef void load_start(Walk* w, const double* places, int64_t count) noexcept nogil:
+    load_lanes(w, places, count, 0, &w.left, w.stack)
+    set_root(&w.left_root, &w.left)
+
+
 cdef double number(record, name) except? -1:
     # Cython's own conversions are written out at each use, and would double the time that a library takes to build.
     return getattr(record, name)
@@ -69,6 +74,7 @@ cdef class Kernel:
         m.origin = number(setting, "origin")
         m.direction = number(setting, "direction")
         m.widening = number(setting, "widening")
+        m.log_widening = log(m.widening)
         m.weighted = m.widening != 1
         m.settings = <const double*>self.array(setting, "options")
         m.step = <Stepper>step
@@ -174,6 +180,7 @@ cdef class Kernel:
         for k in range(self.model.named_count):
             claim(w, self.model.named[k])
         w.widening = 1
+        w.drawn = NULL
         w.work = 0
         w.next_check = 0
         w.deadline = clock_seconds() + <double>scratch.seconds

@@ -80,10 +80,10 @@ cdef inline bint leaf_here(Walk* w, const int* code, Leaf written, double cost, 
         w.place.indices = slots
         written(&w.place, out)
         spend(w, cost)
-        if v_finite(out[0]):
+        if is_finite(out):
             return True
     leaf_on_jets(w, code, slots, out)
-    return v_finite(out[0])
+    return is_finite(out)
 
 
 cdef inline void leaf(

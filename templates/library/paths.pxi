@@ -3,21 +3,36 @@
 cdef uint64_t THE_REST = <uint64_t>1 << <int>MOST_CHOSEN  # in `Node.reads`: the coordinates that are not chosen
 
 
-cdef inline void draw_time(Walk* w, double pace, const vec* left, vec* later) noexcept nogil:
-    # The time left at a branching has the density r^(pace - 1), which is how the trees below it grow.
-    cdef vec uniform = stream_uniform(&w.stream)
-    if pace == 1:
-        later[0] = left[0] * uniform
-        w.product = w.product * left[0]
-    else:
-        if pace == 2:
-            later[0] = left[0] * v_sqrt(uniform)
-        elif pace == 4:
-            later[0] = left[0] * v_sqrt(v_sqrt(uniform))
-        else:
-            later[0] = left[0] * v_exp(v_log(uniform) * (1 / pace))
-        w.product = w.product * later[0] / (pace * uniform)
-    spend(w, 2 * DRAW)
+cdef void draw_shares(Walk* w, Shape* shape) noexcept nogil:
+    # Of each branching, the share of its parent's time that is left. `place_branching` completes the weight.
+    cdef vec chances, logarithm
+    cdef vec* share
+    cdef double pace
+    cdef int k
+    stream_uniforms(&w.stream, shape.times, shape.branchings)
+    set_to(&chances, 1)
+    for k in range(shape.branchings):
+        share, pace = shape.times + k, shape.paces[k]
+        multiply_by(&chances, share)
+        set_scaled(&chances, &chances, pace)
+        if pace == 2 or pace == 4:
+            set_root(share, share)
+            if pace == 4:
+                set_root(share, share)
+        elif pace != 1:
+            set_log(&logarithm, share)
+            set_scaled(&logarithm, &logarithm, 1 / pace)
+            set_exp(share, &logarithm)
+    divide_by(&w.product, &chances)
+    w.work += 2 * DRAW * shape.branchings
+
+
+cdef inline void place_branching(Walk* w, Shape* shape, Node* node, const vec* left) noexcept nogil:
+    node.left = left
+    if node.number >= 0:
+        node.left = shape.times + node.number
+        multiply_by(shape.times + node.number, left)
+    multiply_by(&w.product, node.left)
 
 
 cdef void weigh_by_hermite(Walk* w, const Node* node, const vec* left, const vec* span, const vec* x) noexcept nogil:
@@ -67,12 +82,41 @@ cdef void find_reads(Walk* w, Shape* shape) noexcept nogil:
         shape.nodes[shape.nodes[n].parent].reads |= shape.nodes[n].reads
 
 
+cdef inline bint moves_all(Walk* w, const Shape* shape, uint64_t reads) noexcept nogil:
+    return not w.model.settings[SPARSE] or (reads & THE_REST and not shape.rest.in_use)
+
+
+cdef inline void draw_ahead(Walk* w, Shape* shape) noexcept nogil:
+    # One number after another, each would wait for the last to come out of the processor's pipeline.
+    cdef const Node* node
+    cdef int64_t count = 0
+    cdef int n, k
+    for n in range(1, shape.count):
+        node = shape.nodes + n
+        if moves_all(w, shape, node.reads):
+            count += node.moves * w.model.gaussian[node.row.generator].noises
+        elif node.moves and node.reads & THE_REST:
+            count += shape.chosen_count + radial_of(w).forms + 2
+        elif node.moves:
+            for k in range(shape.chosen_count):
+                count += node.reads >> k & 1
+    if shape.reused and shape.branchings == 0 and 0 < 2 * count <= KT_BATCH:
+        # These are all the numbers that any block takes, so the next blocks' are drawn with them.
+        if shape.ahead_key != w.key or w.block - shape.ahead_block >= KT_BATCH // <int>count:
+            shape.ahead_key, shape.ahead_block = w.key, w.block
+            stream_normals_of_blocks(&w.stream, w.block, shape.normals, <int>count)
+        w.drawn = shape.normals + (w.block - shape.ahead_block) * count
+    elif count <= MOST_AHEAD:
+        stream_normals(&w.stream, shape.normals, <int>count)
+        w.drawn = shape.normals
+
+
 cdef inline void move(
     Walk* w, Shape* shape, const Gaussian* g, uint64_t reads, const vec* x, const vec* span, vec* to
 ) noexcept nogil:
     cdef int axes[MOST_CHOSEN]
     cdef int count = 0, k
-    if not w.model.settings[SPARSE] or (reads & THE_REST and not shape.rest.in_use):
+    if moves_all(w, shape, reads):
         step(w, g, x, span, to)
         return
     for k in range(shape.chosen_count):
@@ -98,7 +142,7 @@ cdef inline void multiply_by_leaf(Walk* w, Shape* shape, const Node* node, const
         note_fault(w, row.code[0], &value)
         if w.model.settings[SPARSE]:
             complete_fault(w, shape, node.reads, x, first_not_finite(&value))
-    w.product = w.product * value
+    multiply_by(&w.product, &value)
 
 
 cdef void complete_fault(Walk* w, const Shape* shape, uint64_t reads, const vec* x, int lane) noexcept nogil:
@@ -121,7 +165,7 @@ cdef inline void follow_paths(Walk* w, Shape* shape, const vec* left, const vec*
     cdef const Gaussian* g
     cdef Node* node = shape.nodes
     cdef const Node* parent
-    cdef vec span, value, growth = splat(0)
+    cdef vec span, value, growth
     cdef int n
     node.left = node.known = left
     node.x = x
@@ -131,6 +175,9 @@ cdef inline void follow_paths(Walk* w, Shape* shape, const vec* left, const vec*
         find_reads(w, shape)
         if node.reads & THE_REST and (<const Tables*>w.model.tables).radial != NULL:
             start_rest(w, shape, <vec*>x)
+    draw_ahead(w, shape)
+    if shape.branchings:
+        draw_shares(w, shape)
     for n in range(1, shape.count):
         node = shape.nodes + n
         parent = shape.nodes + node.parent
@@ -138,30 +185,34 @@ cdef inline void follow_paths(Walk* w, Shape* shape, const vec* left, const vec*
             multiply_by_leaf(w, shape, node, parent.x, parent.left)
             continue
         g = &w.model.gaussian[node.row.generator]
-        grows |= g.growth != 0
+        if g.growth != 0 and not grows:
+            grows = True
+            set_to(&growth, 0)
         if node.kind == END:
             if g.growth != 0:
-                growth = growth + g.growth * parent.left[0]
+                add_scaled(&growth, parent.left, g.growth)
             if w.model.settings[ROUGH]:
                 across_step(
                     w, g, node.row.code + 2, node.row.code[1], node.slots, parent.x, parent.known, parent.spare,
                     data_at, node.row.code, &value,
                 )
-                w.product = w.product * value
+                multiply_by(&w.product, &value)
             else:
                 move(w, shape, g, node.reads, parent.x, parent.known, parent.spare)
                 multiply_by_leaf(w, shape, node, parent.spare, NULL)
             continue
-        draw_time(w, node.pace, parent.left, shape.times + node.number)
-        node.left = shape.times + node.number
+        place_branching(w, shape, node, parent.left)
         node.known, node.x, node.spare = parent.known, parent.x, parent.spare
         if g.growth != 0:
-            growth = growth + g.growth * (parent.left[0] - node.left[0])
-        if node.branch.subtrees > 1 or node.branch.weighted or on_steps or w.model.generators > 1:
-            span = parent.known[0] - node.left[0]
+            set_difference(&span, parent.left, node.left)
+            add_scaled(&growth, &span, g.growth)
+        if node.moves:
+            set_difference(&span, parent.known, node.left)
             move(w, shape, g, node.reads, parent.x, &span, parent.spare)
             node.known, node.x, node.spare = node.left, parent.spare, parent.spare + w.model.stride
             if on_steps:
                 weigh_by_hermite(w, node, parent.left, &span, parent.x)
+    w.drawn = NULL
     if grows:
-        w.product = w.product * v_exp(growth)
+        set_exp(&value, &growth)
+        multiply_by(&w.product, &value)

@@ -114,14 +114,14 @@ cdef void step_rest(Walk* w, const Rest* rest, const Gaussian* g, const vec* sta
     cdef int generator = g - w.model.gaussian, m, k
     cdef vec spread = r.roots[generator] * v_sqrt(span[0]), across, along
     cdef double drift
-    stream_normals(&w.stream, w.normals, r.forms + 2)
+    cdef const vec* z = take_normals(w, r.forms + 2)
     for m in range(r.forms):
         drift = 0
         for k in range(m, r.forms):
             drift += rest.lower[k][m] * r.drifts[generator * r.forms + k]
-        to[m] = state[m] + drift * span[0] + (rest.lower[m][m] != 0) * 1.0 * spread * w.normals[2 + m]
-    chi_square(w, rest.freedom, w.normals, &across)
-    along = state[r.forms] + spread * w.normals[1]
+        to[m] = state[m] + drift * span[0] + (rest.lower[m][m] != 0) * 1.0 * spread * z[2 + m]
+    chi_square(w, rest.freedom, z, &across)
+    along = state[r.forms] + spread * z[1]
     to[r.forms] = v_sqrt(along * along + spread * spread * across)
     spend(w, DRAW * (r.forms + 4))
 

@@ -28,6 +28,8 @@ cdef enum:                  # settings
 cdef inline void start_from(Walk* w, const vec* x) noexcept nogil:
     cdef Shape* shape = <Shape*>w.own
     cdef const Tables* t = <const Tables*>w.model.tables
+    shape.only_shape_of = NULL
+    shape.reused = False
     shape.nodes = <Node*>(shape + 1)
     shape.waiting = <Birth*>(shape.nodes + most_nodes(t))
     shape.jets = <vec*>aligned(<size_t>(shape.waiting + most_nodes(t)))
@@ -35,14 +37,10 @@ cdef inline void start_from(Walk* w, const vec* x) noexcept nogil:
         project_start(w, <const Radial*>t.radial, &shape.rest, x)
 
 
-cdef inline void sample_tree(
-    Walk* w, const Row* row, const int* slots, int order, const vec* left, const vec* x, vec* spare
-) noexcept nogil:
-    # Leaves the tree's value in `product`, and its shape in the workspace.
-    cdef Shape* shape = <Shape*>w.own
-    draw_shape(w, shape, row, slots, order)
-    w.product = splat(w.tree.scale * shape.factor)
-    if order > 0 and w.model.settings[BRIDGED]:
+cdef inline void follow_shape(Walk* w, Shape* shape, const vec* left, const vec* x, vec* spare) noexcept nogil:
+    # Leaves the tree's value in `product`.
+    set_to(&w.product, w.tree.scale * shape.factor)
+    if shape.branchings and w.model.settings[BRIDGED]:
         follow_path(w, shape, left, x, spare)
     else:
         follow_paths(w, shape, left, x, spare)
@@ -51,17 +49,23 @@ cdef inline void sample_tree(
 cdef inline void sample(
     Walk* w, const Term* term, int order, const vec* left, const vec* x, vec* spare, vec* out
 ) noexcept nogil:
+    # `out` is the walk's `product`.
     cdef const Tables* t = <const Tables*>w.model.tables
+    cdef Shape* shape = <Shape*>w.own
     cdef int k
     if t.sizes[term.row * t.orders + order] == 0:
-        out[0] = splat(0)
+        set_to(out, 0)
         return
-    sample_tree(w, &t.rows[term.row], term.slots, order, left, x, spare)
-    out[0] = w.product
+    shape.reused = shape.only_shape_of == term
+    if not shape.reused:
+        draw_shape(w, shape, &t.rows[term.row], term.slots, order)
+        shape.only_shape_of = term if shape.choices == 0 and w.slots_drawn == 0 else NULL
+        shape.ahead_key = ~w.key
+    follow_shape(w, shape, left, x, spare)
     # Much of the noise lies in which shape is drawn. The tree with its leaves held at their means has that noise
     # alone, and its mean is known.
     if w.model.settings[CONTROLLED] and not w.model.settings[BRIDGED]:
-        w.correction = w.means[term.row * t.orders + order] - w.tree.scale * (<Shape*>w.own).control
+        w.correction = w.means[term.row * t.orders + order] - w.tree.scale * shape.control
         for k in range(order):
             w.correction *= v_lane(left[0], 0)
 
@@ -88,7 +92,8 @@ cdef void measure_row(Walk* w, int number, const vec* left, const vec* x, vec* s
             leaf(w, row.code, row.leaf, row.leaf_cost, slots, spare, &later, &value)
         else:
             w.weight = splat(1)
-            sample_tree(w, row, slots, 0, left, x, spare)
+            draw_shape(w, <Shape*>w.own, row, slots, 0)
+            follow_shape(w, <Shape*>w.own, left, x, spare)
             value = w.weight * w.product
         size += v_sum(value * value) / (draws * KT_LANES)
         mean += v_sum(value) / (draws * KT_LANES)
@@ -134,17 +139,16 @@ cdef class SeriesKernel(TableKernel):
         cdef Walk* w = self.begin(scratch)
         cdef const double* start = <const double*>address(places)
         cdef int64_t count = len(places)
-        cdef vec left
         cdef int number
         if means is not None:
             w.means = <double*>address(means)
         with nogil:
-            load_lanes(w, start, count, 0, &left, w.stack)
+            load_start(w, start, count)
             start_from(w, w.stack)
             open_stream(w, seed)
             for number in range(first, last):
                 if not w.halted:
-                    measure_row(w, number, &left, w.stack, w.stack + self.model.stride)
+                    measure_row(w, number, &w.left, w.stack, w.stack + self.model.stride)
         return self.end(w)
 
     def weigh(self, scratch, int order, double left, means):

@@ -6,6 +6,7 @@ cdef enum:                  # kinds of node; a FACTOR is a weight of its parent'
     BRANCHING, FACTOR, END
 cdef enum:
     MOST_CHOSEN = 63        # coordinates that a tree's leaves name: with the rest, one bit each
+    MOST_AHEAD = 48         # normal numbers drawn at once: with the times, about the dimensions of the Sobol points
     MOST_FORMS = 4          # as in runtime/kernel/radial.py
 
 cdef struct Node:
@@ -14,8 +15,8 @@ cdef struct Node:
     const Row* row
     Leaf leaf
     const Branch* branch
-    int number              # among the branchings
-    double pace             # the time left at the branching has the density r^(pace - 1)
+    int number              # among the branchings whose time is drawn; or -1
+    bint moves              # the path is moved on to it
     uint64_t reads          # the coordinates that the leaves from here on need, by their place in `chosen`
     # Once the paths have come this far. A path is moved on only when it is needed, so it is at x with `known` to go.
     const vec* left
@@ -36,11 +37,13 @@ cdef struct Rest:           # the coordinates that are not chosen, where radial.
     double lower[MOST_FORMS][MOST_FORMS]  # Cholesky's factor of the forms' inner products
 
 cdef struct Shape:
-    vec times[MOST_ORDERS]
+    vec times[MOST_ORDERS]  # by branching: its time left, and before that its share of its parent's
+    vec normals[MOST_AHEAD]
     Rest rest
     Node* nodes             # depth first; the first stands for the point asked for
     int count
     int branchings
+    double paces[MOST_ORDERS]  # the time left at a branching has the density r^(pace - 1), as the trees below it grow
     int last_branching
     Birth* waiting
     int waiting_count
@@ -48,6 +51,11 @@ cdef struct Shape:
     double control          # the product of its leaves and factors, had each been its mean
     double uniform          # chooses the shape
     double width            # that `uniform` has been cut to
+    int choices             # made by chance
+    const Term* only_shape_of  # in this job, if none was: the shape then serves every block
+    bint reused
+    uint64_t ahead_key      # the stream whose blocks `normals` holds, and the first of them
+    uint64_t ahead_block
     int chosen_count
     int chosen[MOST_CHOSEN]
     vec* jets               # for bridge.pxi
@@ -72,6 +80,7 @@ cdef inline int choose(Walk* w, Shape* shape, const double* chances, int count) 
     cdef double chance = chances[chosen] - below, inverse = 1 / chance
     shape.uniform = (target - below) * inverse
     shape.width *= chance
+    shape.choices += 1
     w.tree.scale *= inverse
     return chosen
 
@@ -109,6 +118,7 @@ cdef inline Node* add_node(Shape* shape, int kind, int parent, const Row* row, c
     cdef int k
     shape.count += 1
     node.kind = kind
+    node.moves = kind == END
     node.parent = parent
     node.row = row
     for k in range(row.slots):
@@ -135,9 +145,13 @@ cdef int take_branch(Walk* w, const Row* row, Leaf written, const int* slots) no
     shape.last_branching = shape.count
     cdef Node* node = add_node(shape, BRANCHING, birth.parent, row, slots)
     node.branch = branch
-    node.number = shape.branchings
-    node.pace = max(birth.order * w.model.settings[PACE], 1.0 if row.code[1] else 0.5)
-    shape.branchings += 1
+    node.moves = branch.subtrees > 1 or branch.weighted or w.model.settings[HERMITE_STEPS] or w.model.generators > 1
+    node.number = -1
+    # If only a leaf follows, on the same path, the time of the branching changes nothing, and is not drawn.
+    if node.moves or birth.order > 1 or w.model.gaussian[row.generator].growth != 0 or w.model.settings[BRIDGED]:
+        node.number = shape.branchings
+        shape.paces[node.number] = max(birth.order * w.model.settings[PACE], 1.0 if row.code[1] else 0.5)
+        shape.branchings += 1
     shape.control /= birth.order
     cdef const int* child = branch.children
     cdef int k
@@ -159,7 +173,7 @@ cdef void take_factor(Walk* w, const Row* row, Leaf written, const int* slots) n
 
 cdef inline void draw_shape(Walk* w, Shape* shape, const Row* row, const int* slots, int order) noexcept nogil:
     shape.count = shape.waiting_count = 1
-    shape.branchings = 0
+    shape.branchings = shape.choices = 0
     shape.waiting[0].parent = 0
     shape.waiting[0].order = order
     w.tree.scale = shape.factor = shape.control = shape.width = 1

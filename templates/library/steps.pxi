@@ -10,40 +10,55 @@ cdef inline const Gaussian* gaussian_of(Walk* w, int unknown) noexcept nogil:
     return &w.model.gaussian[unknown if w.model.generators > 1 else 0]
 
 
-cdef void widen(Walk* w, int count, vec* spread) noexcept nogil:
-    cdef vec total = splat(0)
+cdef inline const vec* take_normals(Walk* w, int count) noexcept nogil:
+    if w.drawn == NULL:
+        stream_normals(&w.stream, w.normals, count)
+        return w.normals
+    w.drawn += count
+    return w.drawn - count
+
+
+cdef void widen(Walk* w, const vec* z, int count, vec* spread) noexcept nogil:
+    cdef vec exponent, weight
     cdef int k
+    set_to(&exponent, count * w.model.log_widening)
     for k in range(count):
-        total = total + w.normals[k] * w.normals[k]
-    w.weight = w.weight * v_exp(count * log(w.widening) - 0.5 * (w.widening * w.widening - 1) * total)
-    spread[0] = spread[0] * w.widening
+        add_product(&exponent, z + k, z + k, -0.5 * (w.widening * w.widening - 1))
+    set_exp(&weight, &exponent)
+    multiply_by(&w.weight, &weight)
+    set_scaled(spread, spread, w.widening)
     w.widening = 1
 
 
-cdef void spread_normals(Walk* w, const Gaussian* g) noexcept nogil:
+cdef const vec* spread_normals(Walk* w, const Gaussian* g, const vec* z) noexcept nogil:
     # A variance that the parameters make zero takes no random number.
     cdef int column, k = g.noises - 1
     for column in range(g.columns - 1, -1, -1):
         if k >= 0 and g.live[k] == column:
-            w.normals[column] = w.normals[k]
+            w.normals[column] = z[k]
             k -= 1
         else:
             w.normals[column] = splat(0)
+    return w.normals
 
 
 cdef inline void step_along(
     Walk* w, const Gaussian* g, const int* axes, int count, int noises, const vec* x, const vec* span, vec* to
 ) noexcept nogil:
-    cdef vec spread = v_sqrt(span[0])
+    cdef vec spread
     cdef Step move
-    stream_normals(&w.stream, w.normals, noises)
+    if span == &w.left:
+        set_scaled(&spread, &w.left_root, 1)
+    else:
+        set_root(&spread, span)
+    move.z = take_normals(w, noises)
     if w.widening != 1 and noises:
-        widen(w, noises, &spread)
+        widen(w, move.z, noises, &spread)
     if g.noises < g.columns:
-        spread_normals(w, g)
-    move.x, move.h, move.spread, move.z, move.to, move.axes, move.count = x, span, &spread, w.normals, to, axes, count
+        move.z = spread_normals(w, g, move.z)
+    move.x, move.h, move.spread, move.to, move.axes, move.count = x, span, &spread, to, axes, count
     w.model.step(&g.generator, &move)
-    spend(w, 2 + DRAW * noises + count * (0.5 if g.generator.rank < 0 else 0.5 + noises / 4.0))
+    w.work += 2 + DRAW * noises + count * (0.5 if g.generator.rank < 0 else 0.5 + noises / 4.0)
 
 
 cdef inline void step(Walk* w, const Gaussian* g, const vec* x, const vec* span, vec* to) noexcept nogil:

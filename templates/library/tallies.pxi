@@ -9,72 +9,86 @@ cdef enum:
 
 
 cdef void sample_block(
-    Walk* w, int64_t block, int order, const Term* terms, const double* scales, int count, const vec* left, vec* out
+    Walk* w, int64_t block, int order, const Term* terms, const double* scales, int count, vec* out
 ) noexcept nogil:
     # Every term takes the same random numbers, so that a difference of terms has little noise.
-    cdef vec value
     cdef double correction = 0
     cdef int k
-    out[0] = splat(0)
+    set_to(out, 0)
     w.marked = False
     for k in range(count):
         if scales[k] != 0:
             seek(w, block)
             w.widening = w.model.widening
-            w.weight = splat(1)
+            set_to(&w.weight, 1)
             w.correction = 0
-            sample(w, &terms[k], order, left, w.stack, w.stack + w.model.stride, &value)
-            out[0] = out[0] + scales[k] * w.weight * value
+            sample(w, &terms[k], order, &w.left, w.stack, w.stack + w.model.stride, &w.product)
+            add_product(out, &w.weight, &w.product, scales[k])
             correction += scales[k] * w.correction
     w.correction = correction if isfinite(correction) else 0.0
+
+
+cdef void add_first_lanes(vec* moments, const vec* value, double correction, double centre, int count) noexcept nogil:
+    # The last block may have lanes past the count asked for.
+    cdef vec[3] whole
+    cdef int k, lane
+    for k in range(3):
+        set_to(whole + k, 0)
+    add_moments(whole, value, correction, centre)
+    for k in range(3):
+        for lane in range(count):
+            (<double*>(moments + k))[lane] += v_lane(whole[k], lane)
+
+
+cdef void keep_largest(double* tally, double largest) noexcept nogil:
+    cdef int k = COLUMNS - 1
+    if largest > tally[k]:
+        while k > LARGEST and largest > tally[k - 1]:
+            tally[k] = tally[k - 1]
+            k -= 1
+        tally[k] = largest
 
 
 cdef void tally_blocks(
     Walk* w, uint64_t key, int order, int64_t first, int64_t samples,
     const double* place, const Term* terms, const double* scales, int count, double* tally,
 ) noexcept nogil:
-    cdef vec left, value, size
-    cdef vec sums = splat(0), squares = splat(0), sizes = splat(0)
-    cdef double centre = 0, largest, begun = w.work
+    cdef vec value
+    cdef vec[3] moments     # the sums of the samples, of their squares, and of their sizes
+    cdef double centre = 0, begun = w.work
     cdef int64_t block
     cdef int k
-    load_lanes(w, place, 1, 0, &left, w.stack)
+    for k in range(3):
+        set_to(moments + k, 0)
+    load_start(w, place, 1)
     start_from(w, w.stack)
     if order == 0 and w.model.weighted:
         # The weights average to 1, so any level may be taken out first. An independent block finds a good one.
         open_stream(w, stream_mix(key, 0))
-        sample_block(w, 0, 0, terms, scales, count, &left, &value)
+        sample_block(w, 0, 0, terms, scales, count, &value)
         centre = v_sum(value) / v_sum(w.weight)
     open_stream(w, key)
     w.flagged = 0
     for block in range((samples + KT_LANES - 1) // KT_LANES):
-        sample_block(w, first + block, order, terms, scales, count, &left, &value)
+        sample_block(w, first + block, order, terms, scales, count, &value)
         if w.halted:
             return
-        largest = v_largest(value)
-        value = value - centre * w.weight
-        size = v_abs(value + centre)
-        value = value + w.correction
-        for k in range(min(samples - block * KT_LANES, KT_LANES), KT_LANES):  # lanes past the count asked for
-            (<double*>&value)[k] = 0
-            (<double*>&size)[k] = 0
-        sums = sums + value
-        squares = squares + value * value
-        sizes = sizes + size
-        if w.marked:
-            tally[MARKED_SUM] += v_sum(value)
-            tally[MARKED_SIZES] += v_sum(v_abs(value))
-        k = COLUMNS - 1
-        if largest > tally[k]:
-            while k > LARGEST and largest > tally[k - 1]:
-                tally[k] = tally[k - 1]
-                k -= 1
-            tally[k] = largest
-        spend(w, 8)
+        if exceeds(&value, tally[COLUMNS - 1]):
+            keep_largest(tally, v_largest(value))
+        if centre != 0:
+            add_scaled(&value, &w.weight, -centre)
+        if samples - block * KT_LANES >= KT_LANES:
+            add_moments(moments, &value, w.correction, centre)
+        else:
+            add_first_lanes(moments, &value, w.correction, centre, <int>(samples - block * KT_LANES))
+        if w.marked:  # by the paper's method, which has one lane
+            tally[MARKED_SUM] += v_lane(value, 0)
+            tally[MARKED_SIZES] += fabs(v_lane(value, 0))
+        spend(w, 4)
     tally[COUNT] = samples
-    tally[SUM] = v_sum(sums) + centre * samples
-    tally[SQUARES] = v_sum(squares) + centre * (2 * v_sum(sums) + centre * samples)
-    tally[SIZES] = v_sum(sizes)
+    tally[SUM] = v_sum(moments[0]) + centre * samples
+    tally[SQUARES] = v_sum(moments[1]) + centre * (2 * v_sum(moments[0]) + centre * samples)
+    tally[SIZES] = v_sum(moments[2])
     tally[WORK] = w.work - begun
     tally[FLAGGED] = w.flagged
 

@@ -1,6 +1,7 @@
 # The state of a run. r is the time left to the data, and a `vec` holds one number for each of KT_LANES samples.
 
 include "sampler.pxi"
+include "in_place.pxi"
 include "streams.pxi"
 include "jets.pxi"
 
@@ -70,6 +71,7 @@ cdef struct Model:          # shared by the threads, and never written while the
     double origin           # t = origin + direction * r
     double direction
     double widening         # of a tree's first step, so that rare places are reached
+    double log_widening
     bint weighted           # `Walk.weight` may differ from 1
     void* tables
 
@@ -78,6 +80,8 @@ cdef struct Walk:           # one thread's own
     Stream stream
     vec weight              # of the steps drawn, with mean 1
     vec product
+    vec left                # at the point asked for
+    vec left_root
     vec data_time
     vec time
     const Model* model
@@ -85,6 +89,7 @@ cdef struct Walk:           # one thread's own
     uint64_t block
     int slots_drawn
     vec* normals
+    const vec* drawn        # normal numbers that were drawn ahead, or NULL
     vec* stack              # positions, one for each level of a tree
     void* own               # the method's own workspace
     double widening
