@@ -13,11 +13,12 @@ from kactree._results.assembly import estimate_fields
 from kactree._tables import mechanism_used
 from kactree.compiler.frontend.exact import data_values, exact_values
 from kactree.compiler.frontend.statement import Quantity, Statement
+from kactree.runtime.driver.candidates import only_own_paths
 from kactree.runtime.driver.group import Job
-from kactree.runtime.driver.logarithms import needs_plain_coordinates
+from kactree.runtime.driver.logarithms import needs_plain_coordinates, outside_own_logarithms
 from kactree.runtime.estimation.estimate import CONVERGED, ROUNDING, UNRELIABLE, Call, Estimate, TablesUsed
 from kactree.runtime.model.instance import Instance
-from kactree.runtime.model.targets import Derivative, targets_of
+from kactree.runtime.model.targets import Derivative, targets_as_asked, targets_of
 from kactree.runtime.processes.direction import check_direction
 
 
@@ -30,12 +31,15 @@ class Answer:
 
     def __init__(
         self, statement: Statement, quantity: Quantity, t: np.ndarray, x: np.ndarray, tol: float, call: Call,
-        plain: Callable[[], Instance],
+        plain: Callable[[], Instance], method: str,
     ) -> None:  # fmt: skip
         self.statement, self.quantity, self.t, self.x, self.call = statement, quantity, t, x, call
         components = components_of(quantity, statement.dim)
         left = t if statement.forward else statement.horizon - t
-        self.is_plain = needs_plain_coordinates(call, left, x, any(components))
+        own_paths = only_own_paths(call.instance, method, bool(quantity.by or call.guide))
+        self.is_plain = (
+            outside_own_logarithms(call, x) if own_paths else needs_plain_coordinates(call, left, x, any(components))
+        )
         self.at_data = np.flatnonzero(left == 0)
         self.jobs: list[Job] = []
         self.maps: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
@@ -43,8 +47,12 @@ class Answer:
             if len(points := np.flatnonzero((left > 0) & (self.is_plain == is_plain))):
                 instance = plain() if is_plain else call.instance
                 unknown = statement.unknowns.index(quantity.unknown)
-                targets, owner, factor = targets_of(instance, left[points], x[points], unknown, components, tol)
-                check_direction(instance, targets.places)
+                given = (left[points], x[points], unknown, components)
+                if own_paths:
+                    targets, owner, factor = targets_as_asked(*given, quantity.by, tol)
+                else:
+                    targets, owner, factor = targets_of(instance, *given, tol)
+                check_direction(instance, left[points], x[points])
                 self.jobs.append(Job(call._replace(instance=instance), targets))
                 self.maps.append((points, owner, factor))
         self.cells = np.empty((len(x), len(components)), dtype=object)

@@ -13,7 +13,9 @@ from kactree._problem import Problem
 from kactree._solver import Solver
 from kactree.compiler.frontend.statement import Quantity
 from kactree.runtime.driver.candidates import candidates, cuts_of
-from kactree.runtime.ir.plan import LEVELS, Module, NotApplicable
+from kactree.runtime.ir.plan import LEVELS, NotApplicable
+from kactree.runtime.methods.paths.method import OWN_PATHS
+from kactree.runtime.methods.paths.setup import module_of
 from kactree.runtime.model.targets import roots_ahead
 from kactree.runtime.support.errors import ProblemError
 
@@ -48,18 +50,22 @@ def compile(
             solver._supplier.binary(module)
         return solver
     # A package holds every method that "auto" may turn to, and deeper tables, so that it seldom needs SymPy.
-    modules = _derive(solver, {default: LEVELS - 1, "paper": LEVELS - 1} | dict.fromkeys(rivals, 1), asked)
+    paper = {} if solver._instance.outline.beyond else {"paper": LEVELS - 1}
+    modules = _derive(solver, {default: LEVELS - 1} | paper | dict.fromkeys(rivals, 1), asked)
     with ThreadPoolExecutor(_options.threads(None)) as builders:
         list(builders.map(solver._supplier.binary, modules))
     write(solver, folder)
     return solver
 
 
-def _derive(solver: Solver, levels: dict[str, int], quantities: list[Quantity]) -> list[Module]:
+def _derive(solver: Solver, levels: dict[str, int], quantities: list[Quantity]) -> list[Any]:
     """The modules of those methods that take the problem. Each gets so many levels of tables."""
-    modules = []
+    modules: list[Any] = []
     for method, count in levels.items():
         with suppress(NotApplicable):  # a solve says why, or goes on to another method
+            if method in OWN_PATHS:
+                modules.append(module_of(solver._instance, method))
+                continue
             modules.append(solver._supplier.module(method))
             cuts = cuts_of(solver._instance) if method == "series" else list(modules[-1].generators)
             for cut in (cuts if len(levels) > 1 else cuts[:1]) if modules[-1].has_tables else []:

@@ -12,6 +12,7 @@ import kactree.compiler
 import kactree.runtime.ir
 import kactree.templates
 from kactree.compiler.frontend.statement import Statement
+from kactree.runtime.ir.path_plan import MOST_GRID_AXES, Diffusion, PathModule
 from kactree.runtime.ir.plan import Module, NotApplicable, Outline, Root, Tables
 from kactree.runtime.jit.cache import cached_json
 from kactree.runtime.kernel import library
@@ -47,7 +48,7 @@ class Supplier:
         self.folder = stored.folder if stored else None
         self.answers: dict[str, Any] = dict(stored.answers) if stored and stored.key == self.key else {}
         self._records: dict[tuple, Any] = {}
-        self._binaries: dict[Module, Any] = {}
+        self._binaries: dict[Module | PathModule, Any] = {}
 
     @cached_property
     def key(self) -> str:
@@ -93,7 +94,18 @@ class Supplier:
     def tables(self, method: str, cut: str, roots: tuple[Root, ...], level: int) -> Tables:
         return self._record(Tables.from_json, "tables", method, cut, roots, level)
 
-    def binary(self, module: Module) -> Any:
+    @property
+    def few(self) -> int:
+        """The dimension, as far as the equation's own paths depend on it."""
+        return min(self.statement.dim, MOST_GRID_AXES + 1)
+
+    def diffusion(self) -> Diffusion:
+        return self._record(Diffusion.from_json, "diffusion", "paths", self.few)
+
+    def path_module(self, method: str, process: str) -> PathModule:
+        return self._record(PathModule.from_json, "path_module", method, process, self.few)
+
+    def binary(self, module: Module | PathModule) -> Any:
         if module not in self._binaries:
             self._binaries[module] = library.load(module.source, self.folder, self.statement.name)
         return self._binaries[module]

@@ -17,8 +17,10 @@ from kactree.runtime.ir.formula_text import latex_name
 from kactree.runtime.ir.plan import LANES, NotApplicable
 from kactree.runtime.methods.bounded.bernstein import Bounds
 from kactree.runtime.methods.bounded.method import find_bounds
+from kactree.runtime.methods.paths.method import OWN_PATHS
 from kactree.runtime.model.instance import Instance
 from kactree.runtime.processes.direction import check_direction
+from kactree.runtime.processes.registry import process_for
 from kactree.runtime.support.errors import ProblemError
 
 
@@ -63,6 +65,9 @@ def _first_view(supplier: Supplier, statement: Statement, depth: int | None) -> 
 
 
 def _view(supplier: Supplier, statement: Statement, used: TablesUsed) -> dict[str, Any]:
+    if used.method in OWN_PATHS:
+        process = process_for(supplier.diffusion(), used.method == "guided").name
+        return {"method": used.method} | supplier.ask("path_view", used.method, process, supplier.few)
     view = {"method": used.method} | supplier.ask("view", used.method, used.cut, used.roots, used.depth)
     if used.method != "bounded":
         return view

@@ -13,8 +13,13 @@ from kactree.compiler.frontend.statement import Statement
 from kactree.compiler.mechanism import views
 from kactree.compiler.mechanism.outline import beyond_trees, outline_json
 from kactree.compiler.mechanism.recipes import RECIPES, Recipe
+from kactree.compiler.paths.describe import describe
+from kactree.compiler.paths.emit import PathWriter
+from kactree.compiler.paths.system import System, system_of
+from kactree.compiler.paths.view import view as path_view
 from kactree.compiler.symbolic.evolution import evolution
 from kactree.compiler.symbolic.reduce import in_linear_forms, in_logarithms
+from kactree.runtime.ir.path_plan import Diffusion
 from kactree.runtime.ir.plan import Outline, Root
 
 log = logging.getLogger("kactree")
@@ -70,6 +75,34 @@ class Pipeline:
         writer = self.writer(method)
         with _stage("mechanism"):
             return writer.tables(cut, roots, level)
+
+    @cached_property
+    def _system(self) -> System:
+        with _stage("system"):
+            return system_of(self.statement, self.logarithms)
+
+    @cached_property
+    def _diffusion(self) -> dict[str, Any]:
+        with _stage("linearisation"):
+            return _plain(describe(self._system))
+
+    def diffusion(self, method: str, dim: int) -> dict[str, Any]:
+        """The fields of `runtime.ir.path_plan.Diffusion`. `dim` keys the answer: few coordinates are written out."""
+        return self._diffusion
+
+    def _path_writer(self, method: str, process: str) -> PathWriter:
+        diffusion = Diffusion.from_json(self._diffusion)
+        guide = "none" if method == "paths" else "grid" if diffusion.gridded else "features"
+        return PathWriter(self._system, diffusion, guide, process)
+
+    def path_module(self, method: str, process: str, dim: int) -> dict[str, Any]:
+        """The fields of `runtime.ir.path_plan.PathModule`."""
+        with _stage("source"):
+            return _plain(self._path_writer(method, process).module(method))
+
+    def path_view(self, method: str, process: str, dim: int) -> dict[str, Any]:
+        writer = self._path_writer(method, process)
+        return _plain(path_view(self._system, writer.diffusion, writer.guide, writer.process, writer.features))
 
     def view(self, method: str, cut: str, roots: tuple[Root, ...], depth: int | None) -> dict[str, Any]:
         """What `kactree.Mechanism` wraps. The method "auto" stands for the equation as written."""

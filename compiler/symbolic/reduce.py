@@ -16,9 +16,9 @@ from kactree.runtime.ir.formula import Axis
 MOST_FORMS = 3  # with more, the mixed derivatives outnumber the codes that abstract indices need
 
 
-def in_logarithms(problem: Evolution) -> Evolution:
-    """Take y = log x wherever the diffusion has the factor x^2: geometric Brownian motion becomes Gaussian."""
-    axes = _geometric_axes(problem)
+def in_logarithms(problem: Evolution, axes: tuple[Axis, ...] | None = None) -> Evolution:
+    """Take y = log x along `axes`, or wherever the diffusion has the factor x^2: geometric motion becomes Gaussian."""
+    axes = geometric_axes(problem) if axes is None else axes
     if not axes:
         return problem
 
@@ -50,7 +50,7 @@ def _collected(rate: Expr) -> Expr:
     return Add(*(summed(coefficient, core) for core, coefficient in linear.items()), *(t.closed() for t in others))
 
 
-def _geometric_axes(problem: Evolution) -> tuple[Axis, ...]:
+def geometric_axes(problem: Evolution) -> tuple[Axis, ...]:
     found: set[Axis] = set()
     for rate in problem.rates:
         for core, coefficient in linear_terms(rate)[0].items():

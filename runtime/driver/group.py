@@ -44,7 +44,9 @@ class Group:
         """Do at least one round more than ever before, and as many as end by `until` on the call's clock."""
         call, targets = self.job
         if self._choice is None:
-            self._choice = Choice(call, targets.subset(self.members), candidates(call.instance, self.method))
+            name = "guided" if call.guide and self.method == "auto" else self.method
+            tried = candidates(call.instance, name, targets.for_own_paths)
+            self._choice = Choice(call, targets.subset(self.members), tried)
         choice, round_began = self._choice, None
 
         def before_round(share: float) -> None:

@@ -5,11 +5,21 @@ import numpy as np
 from kactree.runtime.estimation.estimate import Call
 from kactree.runtime.ir.plan import NotApplicable
 from kactree.runtime.kernel.setting import setting_of
+from kactree.runtime.methods.paths.setup import problem_of
 from kactree.runtime.model.targets import logarithmic_axes, positions
 
 NEAR_ZERO = 1e-9  # of the point's coordinate: where the drift and the diffusion at 0 are measured
 NEGLIGIBLE = 1e-4  # of that coordinate: a shorter movement there, over the whole horizon, counts as none
 MOST_AXES = 8
+
+
+def outside_own_logarithms(call: Call, x: np.ndarray) -> np.ndarray:
+    """By point, for the methods on the equation's own paths. They take logarithms only where no path crosses 0."""
+    try:
+        with call.clock.paused():
+            return np.asarray((x[:, problem_of(call.instance).logarithmic] <= 0).any(axis=1))
+    except NotApplicable:
+        return np.zeros(len(x), dtype=bool)
 
 
 def needs_plain_coordinates(call: Call, left: np.ndarray, x: np.ndarray, differentiated: bool) -> np.ndarray:

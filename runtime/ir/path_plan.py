@@ -12,6 +12,9 @@ DIRICHLET, FLUX, PERIODIC = "Dirichlet", "flux", "periodic"
 DIAGONAL, SCALED, MATRIX = "diagonal", "scaled", "matrix"
 MOST_GRID_AXES = 3  # a grid in more coordinates costs more than it saves
 DIRAC_WIDTH = "δ′"  # starts the name of each parameter that is the width of a smoothed delta
+RAMP_WIDTH = "ramp′"  # the parameter that is the width, in units of u, of a ramp in place of a jump
+SOFTNESS = "softness′"  # the parameter that is the width of a smoothed maximum, in a guide
+LONGEST_LIFE = 2000  # of a stationary problem's path, in mean lives: one that lasts longer will never end
 
 Field = tuple[Entry, ...]  # the entries of a vector or a matrix that are not zero
 
@@ -29,6 +32,7 @@ class Wall(NamedTuple):
     axis: Axis | None  # the one coordinate that the level depends on; "i" for each in turn; None if it is curved
     kinds: tuple[str, ...]  # by unknown
     data: tuple[Formula, ...]  # by unknown: the condition where the unknown is 0
+    slopes: tuple[Formula, ...]  # by unknown: the condition's slope by its value
 
 
 class Edge(NamedTuple):
@@ -66,6 +70,8 @@ class Diffusion:
     # G is convex in u and its derivatives where all these are at least 0, and concave where all are at most 0.
     bends: tuple[Formula, ...] | None  # None: neither is known
     jumps: bool  # G jumps as u changes
+    switches_only: bool  # the variances depend on the unknowns only by the side of a kink that they are on
+    floating: bool  # an unknown enters only by its derivatives, in the equations and at the walls
     coupled: bool  # an equation holds another unknown
     fronts: bool  # the drift or the diffusion depends on the solution, which can then steepen
     obstacle: Formula | None
@@ -99,8 +105,8 @@ class Diffusion:
             parsed[key] = tuple(Entry(tuple(axes), read(formula)) for axes, formula in data[key])
         parsed |= {key: data[key] and read(data[key]) for key in ("potential", "obstacle")}
         parsed["walls"] = tuple(
-            Wall(text, read(level), axis, tuple(kinds), tuple(map(read, values)))
-            for text, level, axis, kinds, values in data["walls"]
+            Wall(text, read(level), axis, tuple(kinds), tuple(map(read, values)), tuple(map(read, slopes)))
+            for text, level, axis, kinds, values, slopes in data["walls"]
         )
         parsed["edges"] = tuple(Edge(axis, read(v), read(b), follows) for axis, v, b, follows in data["edges"])
         return cls(**data | parsed)

@@ -160,4 +160,10 @@ class Supplier(Protocol):
 
     def tables(self, method: str, cut: str, roots: tuple[Root, ...], level: int) -> Tables: ...
 
-    def binary(self, module: Module) -> Any: ...
+    def diffusion(self) -> Any:
+        """A `path_plan.Diffusion`."""
+
+    def path_module(self, method: str, process: str) -> Any:
+        """A `path_plan.PathModule`."""
+
+    def binary(self, module: Any) -> Any: ...

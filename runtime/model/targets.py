@@ -2,14 +2,37 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from kactree.runtime.ir.formula import Formula
 from kactree.runtime.ir.plan import Root
 from kactree.runtime.model.instance import Instance
 
 MOST_AXES = 16  # of `Term` in the templates
 Derivative = tuple[int, ...]
+
+
+class Asked(NamedTuple):
+    """Target k as the user asked for it: component `component[k]` at `x[point[k]]`, over `divisor[k]`."""
+
+    x: np.ndarray
+    components: list[Derivative]
+    by: tuple[Formula, ...]  # further differentiations: by t, by T, or by one number of a parameter
+    point: np.ndarray
+    component: np.ndarray
+    divisor: np.ndarray  # 0 where the derivative is known to vanish, and the target is the value
+
+    @property
+    def is_value(self) -> bool:
+        return not (self.by or any(self.components))
+
+    def axes(self, target: int) -> Derivative:
+        return self.components[self.component[target]] if self.divisor[target] else ()
+
+    def subset(self, chosen: np.ndarray) -> "Asked":
+        return self._replace(point=self.point[chosen], component=self.component[chosen], divisor=self.divisor[chosen])
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,13 +45,19 @@ class Targets:
     which: np.ndarray
     scales: np.ndarray
     tol: np.ndarray
+    asked: Asked | None = None
+
+    @property
+    def for_own_paths(self) -> bool:
+        """Then they have no root codes, and only `asked` says what they are."""
+        return not self.derivatives
 
     def __len__(self) -> int:
         return len(self.places)
 
     def subset(self, chosen: np.ndarray) -> "Targets":
         arrays = {name: getattr(self, name)[chosen] for name in ("places", "which", "scales", "tol")}
-        return replace(self, **arrays)
+        return replace(self, **arrays, asked=self.asked and self.asked.subset(chosen))
 
     @property
     def left(self) -> np.ndarray:
@@ -109,7 +138,7 @@ def targets_of(
     owner, factor = np.empty((count, len(components)), dtype=int), np.ones((count, len(components)))
     blocks: dict[object, int] = {}
     which: list[np.ndarray] = []
-    scales = []
+    scales, firsts = [], []
     for k, combination in enumerate(combinations):
         key: object = k
         if len(combination) == 1:
@@ -117,6 +146,7 @@ def targets_of(
             combination = {key: np.ones(count)}
         if key not in blocks:
             blocks[key] = len(which)
+            firsts.append(k)
             padding = width - len(combination)
             which.append(np.tile([derivatives[d] for d in combination] + [0] * padding, (count, 1)))
             scales.append(np.column_stack([*combination.values(), *[np.zeros(count)] * padding]))
@@ -124,10 +154,20 @@ def targets_of(
     largest = np.zeros(count * len(which))
     np.maximum.at(largest, owner, np.abs(factor))
     tols = tol / np.where(largest > 0, largest, 1)
-    found = Targets(
-        unknown, tuple(derivatives), np.tile(places, (len(which), 1)), np.vstack(which), np.vstack(scales), tols
-    )
-    return found, owner, factor
+    shared = (np.tile(np.arange(count), len(which)), np.repeat(firsts, count), factor[:, firsts].T.ravel())
+    arrays = (np.tile(places, (len(which), 1)), np.vstack(which), np.vstack(scales), tols)
+    return Targets(unknown, tuple(derivatives), *arrays, Asked(x, components, (), *shared)), owner, factor
+
+
+def targets_as_asked(
+    left: np.ndarray, x: np.ndarray, unknown: int, components: list[Derivative], by: tuple[Formula, ...], tol: float
+) -> tuple[Targets, np.ndarray, np.ndarray]:
+    """Like `targets_of`, for the methods on the equation's own paths: they choose their own coordinates."""
+    owner = np.arange(len(x) * len(components)).reshape(len(x), -1)
+    point, component = np.divmod(owner.ravel(), len(components))
+    asked, nothing = Asked(x, components, by, point, component, np.ones(owner.size)), np.zeros((owner.size, 0))
+    targets = Targets(unknown, (), left[point, None], nothing, nothing, np.full(owner.size, tol), asked)
+    return targets, owner, np.ones(owner.shape)
 
 
 def roots_ahead(instance: Instance, unknown: int, components: list[Derivative]) -> tuple[Root, ...]:

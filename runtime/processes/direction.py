@@ -5,23 +5,25 @@ import numpy as np
 from kactree.runtime.ir.formula import Formula
 from kactree.runtime.ir.plan import Entry
 from kactree.runtime.model.instance import Instance
+from kactree.runtime.model.targets import positions
 from kactree.runtime.processes.gaussian import least_variance, operator
 from kactree.runtime.support.errors import ProblemError
 
 MOST_PLACES = 8  # a variable coefficient is looked at in this many of the places asked for
 
 
-def check_direction(instance: Instance, places: np.ndarray | None = None) -> None:
-    """Constant coefficients are checked with no places, and variable ones at the places."""
+def check_direction(instance: Instance, left: np.ndarray | None = None, x: np.ndarray | None = None) -> None:
+    """Constant coefficients are checked with no points, and variable ones at the points."""
     if instance.outline.stationary:  # it has no direction
         return
     for name, entries in zip(instance.unknowns, instance.outline.diffusions, strict=True):
         varies = any(coefficient.holds("x", "t") for _, coefficient in entries)
-        if entries and not varies and places is None:
+        if entries and not varies and x is None:
             _check(instance, name, entries, None)
-        elif varies and places is not None:
-            for k in np.unique(np.linspace(0, len(places) - 1, MOST_PLACES).astype(int)):
-                _check(instance, name, entries, places[k])
+        elif varies and left is not None and x is not None:
+            some = np.unique(np.linspace(0, len(x) - 1, MOST_PLACES).astype(int))
+            for place in np.column_stack([left[some], positions(instance, x[some])]):
+                _check(instance, name, entries, place)
 
 
 def _check(instance: Instance, name: str, entries: tuple[Entry, ...], place: np.ndarray | None) -> None:

@@ -1,0 +1,11 @@
+"""From a statement to a sampler on the equation's own paths.
+
+system          the equations with their walls and obstacle, in the fewest coordinates
+ramps           jumps in the unknown, as ramps
+linearisation   their drift, diffusion and potential, about a guide if they are nonlinear
+convexity       whether the remainder has a sign
+features        what a guide in many coordinates is a function of
+describe        the plain record that the runtime reads
+lanes           formulas as Cython on vector lanes
+emit, view      the module's source, and what `inspect` shows of it
+"""

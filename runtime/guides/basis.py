@@ -1,0 +1,132 @@
+"""The functions that an additive guide is a sum of, and their derivatives at some points."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from kactree.runtime.guides import spline
+
+NONE, SHARED, OWN = "none", "shared", "own"  # splines of single coordinates: the same one for all, or one each
+
+
+class Structure(NamedTuple):
+    """What a guide has beside a spline of each feature."""
+
+    lines: str = NONE
+    quadratic: int = 0  # as in `PackedGuide`
+
+    def length(self, size: int, features: int, cells: int) -> int:
+        splines = features + {NONE: 0, SHARED: 1, OWN: size}[self.lines]
+        return splines * (cells + 3) + (0, 2 * size, size * (size + 3) // 2)[self.quadratic]
+
+
+class Generator(NamedTuple):
+    """A linear operator at some points. Arrays end with the point."""
+
+    potential: np.ndarray
+    drift: np.ndarray
+    covariance: np.ndarray  # a matrix, or its diagonal
+
+    @property
+    def variances(self) -> np.ndarray:
+        return self.covariance if self.covariance.ndim == 2 else np.einsum("iip->ip", self.covariance)
+
+
+def _knots(values: np.ndarray, cells: int) -> np.ndarray:
+    """Between even ones and the values' quantiles."""
+    low, high = values.min(), values.max()
+    margin = 0.02 * (high - low) or 1e-3 * abs(low) or 1.0
+    nodes = 0.6 * np.linspace(low - margin, high + margin, cells + 1) + 0.4 * np.quantile(
+        values, np.linspace(0, 1, cells + 1)
+    )
+    return np.concatenate([[nodes[0]] * 3, nodes, [nodes[-1]] * 3])
+
+
+def _b_splines(axis: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The four that are alive at each z: their numbers, and by order their derivatives."""
+    cells = int(axis[0])
+    nodes, powers = axis[1 : cells + 2], axis[cells + 2 :].reshape(cells, 4, 4)
+    cell = np.clip(np.searchsorted(nodes, z) - 1, 0, cells - 1)
+    (a, b, c, d), s = np.moveaxis(powers[cell], 1, 0), (z - nodes[cell])[:, None]
+    return cell[:, None] + np.arange(4), np.array(
+        [a + s * (b + s * (c + s * d)), b + s * (2 * c + 3 * s * d), 2 * c + 6 * s * d]
+    )
+
+
+class Layout(NamedTuple):
+    """`axes` and `starts` are as in `PackedGuide`."""
+
+    structure: Structure
+    axes: np.ndarray
+    starts: np.ndarray
+    length: int
+
+    @classmethod
+    def over(cls, structure: Structure, x: np.ndarray, features: np.ndarray, cells: int) -> "Layout":
+        """`x` is by axis and point, and `features` by feature and point."""
+        lines = {NONE: [], SHARED: [x.ravel()], OWN: list(x)}[structure.lines]
+        axes, starts = spline.end_to_end([spline.packed_axis(_knots(z, cells)) for z in [*features, *lines]])
+        if structure.lines == SHARED:
+            starts = np.vstack([starts[:-2], np.repeat(starts[-2:-1], len(x), axis=0), starts[-1:]])
+        return cls(structure, axes, starts, structure.length(len(x), len(features), cells))
+
+    def axis(self, term: int) -> np.ndarray:
+        start = self.starts[term, 0]
+        return self.axes[start : start + 17 * int(self.axes[start]) + 2]
+
+    def roughness(self) -> np.ndarray:
+        """The quadratic form of the splines' squared second differences."""
+        found = np.zeros((self.length, self.length))
+        ends = np.unique(self.starts[:, 1])
+        for first, last in pairwise(ends):
+            differences = np.diff(np.eye(last - first), 2, axis=0)
+            found[first:last, first:last] = differences.T @ differences
+        return found
+
+
+class Basis:
+    """At the points `x`, where `jets` holds the features' jets: by feature, entry and point."""
+
+    def __init__(self, layout: Layout, x: np.ndarray, jets: np.ndarray) -> None:
+        self.layout, self.x, self.jets = layout, x, jets
+        arguments = [*jets[:, 0], *x][: len(layout.starts) - 1]
+        found = [_b_splines(layout.axis(term), z) for term, z in enumerate(arguments)]
+        rows = np.arange(x.shape[1])[:, None] * layout.length
+        self.places = np.array(
+            [rows + start + numbers for (numbers, _), start in zip(found, layout.starts[:, 1], strict=False)]
+        ).ravel()
+        self.values = np.stack([values for _, values in found], axis=1)  # by order, term, point and B-spline
+        # The order of `add_quadratic` in the templates. The second factor -1 stands for 1.
+        size, quadratic = len(x), layout.structure.quadratic
+        pairs = [
+            (i, j) for i in range(size * bool(quadratic)) for j in (-1, *range(i, i - 1 if quadratic == 1 else -1, -1))
+        ]
+        self.first, self.second = np.array(pairs, dtype=int).reshape(-1, 2).T
+        self.plain = self.applied(Generator(np.ones(x.shape[1]), 0 * x, 0 * x))
+
+    def applied(self, generator: Generator) -> np.ndarray:
+        """The operator on each function: by point and function."""
+        (size, count), covariance = self.x.shape, generator.covariance
+        gradients, seconds = self.jets[:, 1 : 1 + size], self.jets[:, 1 + size :]
+        if covariance.ndim == 3:
+            bent = np.einsum("fkp,kp->fp", seconds, covariance.reshape(-1, count))
+            spread = np.einsum("fip,ijp,fjp->fp", gradients, covariance, gradients)
+        else:
+            bent = np.einsum("fip,ip->fp", seconds[:, :: size + 1 if seconds.shape[1] > size else 1], covariance)
+            spread = np.einsum("fip,ip->fp", gradients**2, covariance)
+        terms = self.values.shape[1]
+        slopes = np.vstack([np.einsum("fip,ip->fp", gradients, generator.drift) + bent / 2, generator.drift])[:terms]
+        curvatures = np.vstack([spread, generator.variances])[:terms] / 2
+        entries = (
+            self.values[0] * generator.potential[:, None]
+            + self.values[1] * slopes[..., None]
+            + self.values[2] * curvatures[..., None]
+        )
+        found = np.bincount(self.places, entries.ravel(), count * self.layout.length).reshape(count, -1)
+        if len(self.first):
+            i, j = self.first, self.second
+            x, drift = np.vstack([self.x, np.ones(count)]), np.vstack([generator.drift, np.zeros(count)])
+            shared = covariance[i, j] * (j >= 0)[:, None] if covariance.ndim == 3 else covariance[i] * (i == j)[:, None]
+            found[:, -len(i) :] = ((generator.potential * x[i] + drift[i]) * x[j] + drift[j] * x[i] + shared).T
+        return found

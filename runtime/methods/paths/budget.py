@@ -1,0 +1,107 @@
+"""From the sums of the levels to a value and the parts of its error. Arrays are by target, and then by order."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kactree.runtime.estimation.estimate import ROUNDING, WIDTH
+from kactree.runtime.estimation.tally import Terms
+from kactree.runtime.kernel.setting import COUNT, MARKED_SIZES, MARKED_SUM, REPLICATES
+from kactree.runtime.methods.paths.levels import Levels
+
+# The least ratio of one level to the last that is assumed. Euler's steps tend to 1/2, from above. At a wall, an edge or
+# an obstacle they may long behave as if of order 1/2, which gives 0.71.
+SMOOTH_RATIO, ROUGH_RATIO = 0.55, 0.67
+SLOWEST_RATIO = 0.8
+DIVERGENT = 0.6  # of order 0: a remainder this large says nothing of the orders after it
+SMALL_CORRECTION = 1e-3  # of the solution: the remainder's own noise does not count as divergence below this
+CHECK, DOUBT = MARKED_SUM, MARKED_SIZES  # what these kernels keep in a tally's two spare columns
+
+
+class Budget(NamedTuple):
+    value: np.ndarray
+    stderr: np.ndarray
+    bias: np.ndarray  # of the time steps
+    clear_bias: np.ndarray  # the part of it that stands out of the noise
+    stencil: np.ndarray  # of a difference's step, or a delta's width
+    clear_stencil: np.ndarray
+    doubt: np.ndarray  # the gap to an obstacle's dual bound, and paths that were lost
+    remainder: np.ndarray  # order 1 and those after it
+    remainder_noise: np.ndarray
+    other: np.ndarray  # rounding, and a ramp in place of a jump
+    unseen: np.ndarray
+    terms: Terms
+
+    @property
+    def truncation(self) -> np.ndarray:
+        return self.bias + self.stencil + self.doubt + self.remainder + self.other + self.unseen
+
+    @property
+    def error(self) -> np.ndarray:
+        return WIDTH * self.stderr + self.truncation
+
+
+def step_bias(
+    last: np.ndarray, before: np.ndarray, last_noise: np.ndarray, noise_before: np.ndarray, least: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """A bound on all the levels after two, and its clear part: a geometric tail, after Giles (2008).
+
+    The last level may be small by chance, so the one before it bounds it too.
+    """
+    last, before = np.abs(last), np.abs(before)
+    ratio = np.clip((last - last_noise) / (before + 2 * noise_before + 1e-300), least, SLOWEST_RATIO)
+    tail = ratio / (1 - ratio)
+    clear = np.maximum(np.maximum(last - 2 * last_noise, 0.5 * (before - 2 * noise_before)), 0)
+    return tail * np.maximum(last, 0.5 * before) + last_noise / 4, tail * clear
+
+
+def later_orders(remainder: np.ndarray, correction: np.ndarray) -> np.ndarray:
+    """Order 1 and a geometric tail after it, from the sizes of orders 1 and 0."""
+    ratio = remainder / (correction + 1e-300)
+    return np.where(ratio < DIVERGENT, remainder / (1 - np.minimum(ratio, DIVERGENT)), np.inf)
+
+
+def _mean_and_noise(sums: np.ndarray, column: int) -> tuple[np.ndarray, np.ndarray]:
+    means = sums[..., column] / np.maximum(sums[..., COUNT], 1)
+    return means.mean(axis=-1), means.std(axis=-1) / np.sqrt(REPLICATES - 1)
+
+
+def budget_of(levels: Levels, targets: np.ndarray, magnitude: float, ramp: float) -> Budget:
+    """`magnitude` is the solution's. `unseen` is left at 0."""
+    orders, rows, last = int(levels.levels[targets].max()) + 1, np.arange(len(targets)), levels.levels[targets]
+    with np.errstate(all="ignore"):
+        terms, sums = levels.tally.terms(targets, orders), levels.tally.sums[targets, :orders]
+        checks, check_noises = _mean_and_noise(sums, CHECK)
+        doubts, doubt_noises = _mean_and_noise(sums, DOUBT)
+    guide, scales = levels.guide_values[targets], np.abs(levels.stencils.scales[targets, :, 0])
+    gain, alone = scales.sum(axis=1), (scales > 0).sum(axis=1) == 1
+    mean, noise = terms.mean, terms.noise
+    value = guide[:, 0] + mean[:, 1:].sum(axis=1) + np.where(alone, mean[:, 0], 0)
+    bias = clear_bias = np.zeros(len(targets))
+    if not levels.exact:
+        rough = levels.diffusion.walls or levels.diffusion.side or np.isfinite(levels.setting.models[0].edges).any()
+        both = (mean[rows, last], mean[rows, last - 1], noise[rows, last], noise[rows, last - 1])
+        bias, clear_bias = step_bias(*both, ROUGH_RATIO if rough else SMOOTH_RATIO)
+    check, check_noise = (
+        np.abs(guide[:, 1] + checks[:, 1:].sum(axis=1)),
+        np.sqrt((check_noises[:, 1:] ** 2).sum(axis=1)),
+    )
+    # A difference has no estimate of its own remainder, so it gets twice the most that its terms could add up to.
+    gain_of_remainder = np.where(alone, 1.0, 2 * gain)
+    correction = terms.size[:, 1] / gain + SMALL_CORRECTION * magnitude
+    remainder = later_orders(doubts[:, 0] + 2 * doubt_noises[:, 0], correction) * gain_of_remainder
+    return Budget(
+        value=value,
+        stderr=np.sqrt((noise[:, 1:] ** 2).sum(axis=1)),
+        bias=bias,
+        clear_bias=clear_bias,
+        stencil=check,
+        clear_stencil=np.maximum(check - 2 * check_noise, 0),
+        doubt=doubts[rows, last] + 2 * doubt_noises[rows, last],
+        remainder=remainder,
+        remainder_noise=2 * doubt_noises[:, 0] * gain_of_remainder,
+        other=16 * ROUNDING * (guide[:, 2] + terms.size[:, 1] + gain * magnitude)
+        + ramp * gain * levels.reach.growth / 2,
+        unseen=np.zeros(len(targets)),
+        terms=terms,
+    )

@@ -1,0 +1,152 @@
+"""What the paths correct: nothing at all, or a guide that is fitted again and again."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from kactree.runtime.diagnostics.law import PathLaw
+from kactree.runtime.diagnostics.unmet import Unmet
+from kactree.runtime.estimation.estimate import Call
+from kactree.runtime.guides import scan
+from kactree.runtime.guides.guide import Fit, FitFailed, Guide
+from kactree.runtime.guides.mesh import Density, added
+from kactree.runtime.processes.path_setting import UNDEFINED, PackedGuide
+from kactree.runtime.processes.process import Clock, Equation, Process, Reach
+
+BEYOND_THE_WINDOW = 1e9  # paths: so many would reach the ends of a guide's window
+PATIENCE = 1 / 64  # of a path's life: see `exercise` in the templates
+LEAST_GUIDED_CELLS = 6
+MOST_FAILURES = 3
+
+Unseen = Callable[[np.ndarray, np.ndarray], np.ndarray]  # from counts of paths, and what is negligible, to a bound
+
+
+def _unmet(equation: Equation, reach: Reach) -> Unseen:
+    """Of the data, and of the sources along the way."""
+    problem, diffusion = equation.problem, equation.problem.diffusion
+    times = problem.time(reach.elapsed[:, -1:] if reach.trace is None else reach.trace.starts[:, :1])
+    law = PathLaw.of(
+        times - problem.instance.direction * reach.elapsed, reach.means, reach.variances, tuple(equation.limits.box)
+    )
+    formulas = [(data, False) for data in diffusion.data] + [(source, True) for source in diffusion.sources]
+    parts = [Unmet(problem.instance, formula, law, along) for formula, along in formulas if formula.holds("x", "t")]
+
+    def bound(paths: np.ndarray, negligible: np.ndarray) -> np.ndarray:
+        counts, which = np.unique(paths, return_inverse=True)
+        small = np.full((1, len(counts)), negligible.min() / reach.growth)
+        return sum((part.bound(counts[None], small).max(axis=0) for part in parts), 0 * counts)[which] * reach.growth
+
+    return bound
+
+
+class Unguided:
+    """For a linear equation alone."""
+
+    fit: Fit | None = None
+    rung = 0
+    spent = 0.0  # nanoseconds
+    failure: FitFailed | None = None
+
+    def __init__(self, call: Call, process: Process, starts: np.ndarray) -> None:
+        self.call, self.process, self.starts = call, process, starts
+        self.clock: Clock = lambda left: left / starts[:, 0].max()
+
+    def _explore(self, equation: Equation, cells: int = 1) -> Reach:
+        reach = self.process.explore(equation, self.starts, self.clock, cells, self.call.seed)
+        if equation.problem.diffusion.stationary:
+            self.starts = np.column_stack([np.full(len(self.starts), reach.lifetime), self.starts[:, 1:]])
+        return reach
+
+    def first_look(self, equation: Equation) -> Reach:
+        return self._explore(equation)
+
+    def prepare(self, equation: Equation, reach: Reach, left: float) -> Reach:
+        """Cells are made short where the coefficients change in time. Raises FitFailed."""
+        formulas = [each for each in equation.problem.diffusion.ingredients if each.holds("t")]
+        if not formulas:
+            return reach
+        deviations = 2 * np.sqrt(reach.variances)
+        box = np.clip(
+            [(reach.means - deviations).min(axis=(0, 1)), (reach.means + deviations).max(axis=(0, 1))],
+            *equation.limits.box,
+        )
+        events = scan.features(equation.problem, formulas, None, box, box, left).density
+        mass = min(events.mass / 6, 2.0)
+        self.clock = added(
+            [Density(np.array([0, left]), np.array([1 / left])), events.with_mass(mass)], 0, left
+        ).share_below
+        return self._explore(equation, int(reach.cells * (1 + 2 * mass)))
+
+    def dressed(self, equation: Equation, reach: Reach, left: float, is_first: bool) -> Equation:
+        """With all that its model needs."""
+        return equation
+
+    def unseen(self, equation: Equation, reach: Reach) -> Unseen:
+        return _unmet(equation, reach)
+
+    def next_cost(self, rungs: int = 1) -> float:
+        """Of a guide that is finer by so many rungs, in nanoseconds."""
+        return np.inf
+
+
+class Guided(Unguided):
+    def __init__(self, call: Call, process: Process, starts: np.ndarray, guide: Guide) -> None:
+        super().__init__(call, process, starts)
+        self.guide, self.rung, self._own = guide, -1 if call.guide else 0, call.guide
+
+    def first_look(self, equation: Equation) -> Reach:
+        """Along the paths of the equation linearised about the data."""
+        spacing = 1e-4 * np.maximum(np.abs(self.starts[:, 1:]).max(axis=0), 1e-2)
+        switching = 1 / self.starts[:, 0].max() * equation.problem.diffusion.coupled
+        everywhere = np.array([[-np.inf], [np.inf]]) * np.ones(len(spacing))
+        model = equation.model._replace(guide=PackedGuide(everywhere, spacing), switching=switching, patience=np.nan)
+        reach = self._explore(equation._replace(model=model))
+        return reach._replace(fault=None) if reach.fault and reach.fault.kind == UNDEFINED else reach
+
+    def prepare(self, equation: Equation, reach: Reach, left: float) -> Reach:
+        """Fit on the present rung, or on a higher one if that fails."""
+        for failures in range(MOST_FAILURES):
+            self.spent += self.guide.cost(max(self.rung, 0))
+            try:
+                if self.rung < 0 and self._own:
+                    self.fit = self.guide.through(equation, reach.trace, self._own, left)
+                else:
+                    self.fit = self.guide.fit(equation, reach.trace, self.rung, left)
+                break
+            except FitFailed:
+                if failures == MOST_FAILURES - 1 or np.isinf(self.next_cost()):
+                    raise
+                self.rung += 1
+        assert self.fit is not None
+        times = self.fit.packed.times
+        if len(times) > 1:  # the paths take short steps where the guide had to
+            self.clock = lambda left: (left / times[-1] + np.interp(left, times, np.linspace(0, 1, len(times)))) / 2
+        dressed = self.dressed(equation, reach, left, True)
+        # No path stops at the obstacle here, since the bound from hindsight follows them all.
+        found = self._explore(
+            dressed._replace(model=dressed.model._replace(patience=np.nan)), LEAST_GUIDED_CELLS + len(times) // 32
+        )
+        return found
+
+    def dressed(self, equation: Equation, reach: Reach, left: float, is_first: bool) -> Equation:
+        assert self.fit is not None
+        fit = self.fit
+        if not is_first and self.rung >= 0:
+            self.spent += self.guide.cost(self.rung)
+            fit = self.guide.fit_alike(equation, left)
+        switching = max(fit.coupling, 0.5 / reach.lifetime) * equation.problem.diffusion.coupled
+        extras: dict[str, Any] = {"guide": fit.packed, "switching": switching, "patience": PATIENCE * reach.lifetime}
+        return equation._replace(model=equation.model._replace(**extras))
+
+    def unseen(self, equation: Equation, reach: Reach) -> Unseen:
+        assert self.fit is not None
+        of_formulas, of_residual = _unmet(equation, reach), self.guide.unseen(equation, self.fit)
+        if of_residual is None:
+            return of_formulas
+        return lambda paths, small: (
+            of_residual(paths) * reach.growth + of_formulas(np.full(len(paths), BEYOND_THE_WINDOW), small)
+        )
+
+    def next_cost(self, rungs: int = 1) -> float:
+        return self.guide.cost(self.rung + rungs)

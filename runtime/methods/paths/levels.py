@@ -1,0 +1,112 @@
+"""The samples of one plan. Order 0 of its tally is the remainder, and order l + 1 is what level l of steps adds."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from kactree.runtime.estimation.allocation import in_batches
+from kactree.runtime.estimation.estimate import Call
+from kactree.runtime.estimation.tally import Tally
+from kactree.runtime.kernel.batch import Batch
+from kactree.runtime.kernel.setting import COUNT, REPLICATES
+from kactree.runtime.processes.path_setting import LANES, PathFault, PathSetting
+from kactree.runtime.processes.process import Reach, Stencils
+
+BLOCK = LANES * REPLICATES
+MOST_LEVELS = 14
+MOST_STEPS = 1 << 17  # of one path
+# Nanoseconds for one node of a block: for each operation of the formulas, each coordinate, and each value of a spline.
+OPERATION, COORDINATE, SPLINE = 3.0, 90.0, (0, 350.0, 1000.0, 3500.0)
+
+
+class Levels:
+    def __init__(
+        self,
+        call: Call,
+        setting: PathSetting,
+        stencils: Stencils,
+        reach: Reach,
+        levels: int,
+        unknown: int,
+        inner_blocks: int,
+    ) -> None:
+        first = stencils.equations[0]
+        self.call, self.stencils, self.diffusion, self.reach = call, stencils, first.problem.diffusion, reach
+        self.setting = replace(setting, unknown=unknown, inner_blocks=inner_blocks).open(first.binary)
+        self.exact, count = levels == 1, len(stencils.places)
+        self.most = 1 if self.exact else int(min(MOST_LEVELS, max(np.log2(MOST_STEPS / reach.cells), levels)))
+        self.tally, self.levels = Tally(count, self.most), np.full(count, levels)
+        self.fault: PathFault | None = None
+        self.costs = self._costs()
+        self.guide_values = self._guide_values()
+
+    def _costs(self) -> np.ndarray:
+        """Nanoseconds of one sample, by target and order. Work is counted, so that a seed fixes a run."""
+        first, model = self.stencils.equations[0], self.setting.models[0]
+        size, dim, unknowns = model.size, model.dim, first.problem.unknowns
+        node = OPERATION * sum(count * float(dim) ** power for power, count in enumerate(first.module.step_cost))
+        node += COORDINATE * size * (
+            1 + bool(self.diffusion.edges) + bool(self.diffusion.walls)
+        ) + OPERATION * size * max(model.rank, 0)
+        if model.guide is not None:
+            node += unknowns * (
+                SPLINE[size]
+                if first.module.guide == "grid"
+                else SPLINE[1] * len(model.guide.starts)
+                + 10 * OPERATION * model.guide.coefficients.shape[2] * bool(model.guide.quadratic)
+            )
+        cells = self.reach.cells * (5 if self.diffusion.stationary else 1)
+        nodes = np.array([1] if self.exact else [cells + 2, *(1.5 * cells * 2.0 ** np.arange(1, self.most) + 4)])
+        paths = 1 + self.setting.inner_blocks * (
+            (unknowns if self.diffusion.coupled else 1) + 2 * (self.diffusion.remainder_order > 0)
+        )
+        terms = self.stencils.scales.any(axis=2).sum(axis=1)
+        return np.column_stack([np.full(len(terms), paths * nodes[0] * node), np.outer(terms, nodes * node / LANES)])
+
+    def guide_jets(self, model: int, places: np.ndarray) -> np.ndarray:
+        """By entry and place."""
+        length = self.diffusion.jet_length(places.shape[1] - 1) * self.stencils.equations[0].problem.unknowns
+        found = np.empty((length, len(places)))
+        window = self.setting.models[model].guide.window  # type: ignore[union-attr]
+        for left in np.unique(places[:, 0]):
+            own = places[:, 0] == left
+            found[:, own] = self.setting.apply(
+                "guide", 0, left, np.clip(places[own, 1:], *window).T, length, model=model
+            )
+        return found
+
+    def _guide_values(self) -> np.ndarray:
+        """By target: the guide's part of the value, of the check, and the sizes that were added up."""
+        stencils = self.stencils
+        values = np.zeros(stencils.models.shape)
+        if self.setting.models[0].guide is not None:
+            row = self.setting.unknown * self.diffusion.jet_length(stencils.places.shape[2] - 1)
+            for model in range(len(self.setting.models)):
+                own = stencils.models == model
+                values[own] = self.guide_jets(model, stencils.places[own])[row]
+        parts = values[..., None] * stencils.scales
+        return np.column_stack([parts.sum(axis=1), np.abs(parts[..., 0]).sum(axis=1)])
+
+    @property
+    def counts(self) -> np.ndarray:
+        """By target and order."""
+        return self.tally.sums[..., COUNT].sum(axis=2)
+
+    def draw(self, targets: np.ndarray, wanted: np.ndarray) -> None:
+        """`wanted` is by target and order. Raises OutOfTime."""
+        stencils, done = self.stencils, self.counts[targets]
+        batches = []
+        for lanes, orders in ((LANES, slice(1, None)), (1, slice(1))):
+            mask = np.zeros_like(wanted, dtype=bool)
+            mask[:, orders] = wanted[:, orders] > 0
+            rows, order = np.nonzero(mask)
+            firsts = np.ceil(done[mask] / (lanes * REPLICATES))
+            jobs = np.column_stack([targets[rows], order, firsts, wanted[mask]]).astype(np.int64)
+            batches += list(in_batches(jobs, self.costs[targets[rows], order], lanes)) if len(jobs) else []
+        arrays = (stencils.places, stencils.models, stencils.scales)
+        sent = (Batch(self.setting, self.call.seed, jobs, *arrays, work) for jobs, work in batches)  # type: ignore[arg-type]
+        for (jobs, _), (tallies, fault) in zip(batches, self.call.workers.run(sent), strict=True):
+            if fault:
+                self.fault = fault  # type: ignore[assignment]
+                return
+            self.tally.add(jobs[:, 0], jobs[:, 1], tallies)

@@ -1,0 +1,122 @@
+"""When the methods on the equation's own paths apply, and where they stand among the others."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from kactree.runtime.estimation.estimate import Call
+from kactree.runtime.ir.plan import NotApplicable
+from kactree.runtime.methods.method import WORTH_A_BUILD, WORTH_A_PILOT, Candidate, Runs, beyond_gaussian_trees
+from kactree.runtime.methods.paths.guidance import Guided, Unguided
+from kactree.runtime.methods.paths.run import PathRun
+from kactree.runtime.methods.paths.setup import NOT_LINEAR, module_of, problem_of
+from kactree.runtime.model.instance import Instance
+from kactree.runtime.model.path_problem import PathProblem
+from kactree.runtime.model.targets import Targets
+from kactree.runtime.processes.limits import SeparatePieces
+from kactree.runtime.processes.process import Process
+from kactree.runtime.processes.registry import process_for
+
+OWN_PATHS = ("paths", "guided")
+CHEAP_GRID_AXES = 2
+
+
+def above_second_order(instance: Instance) -> bool:
+    outline = instance.outline
+    return max([outline.order, *(len(entry.axes) for each in outline.generators for entry in each)]) > 2
+
+
+def needs_own_paths(instance: Instance) -> bool:
+    """Whether the trees on Gaussian paths cannot take it, or would have to expand its drift and diffusion."""
+    outline = instance.outline
+    varies = outline.linear and outline.order and outline.explicit and len(instance.unknowns) == 1
+    return bool(
+        beyond_gaussian_trees(instance) or (varies and instance.depth is None and not above_second_order(instance))
+    )
+
+
+def _refusal(instance: Instance) -> str:
+    if above_second_order(instance) and not instance.outline.beyond:
+        return "the equation is above second order, so it has no paths"
+    return ""
+
+
+def _start(
+    method: str, guidance: Callable[[Call], Callable[[PathProblem, Process, np.ndarray], Unguided]]
+) -> Callable[[Call, Targets], Runs]:
+    def start(call: Call, targets: Targets) -> Runs:
+        with call.clock.paused():
+            problem = problem_of(call.instance)
+        assert targets.asked is not None
+        positions = problem.positions(targets.asked.x[targets.asked.point])
+        if not np.isfinite(positions).all():
+            raise NotApplicable("a point is at 0 along a coordinate that is solved in logarithms")
+        try:
+            return [(np.arange(len(targets)), PathRun(call, targets, method, guidance(call)))]
+        except SeparatePieces:
+            if len(targets) == 1:
+                raise
+            halves = np.array_split(np.lexsort(positions.T[::-1]), 2)
+            return [(half[own], run) for half in halves for own, run in start(call, targets.subset(half))]
+
+    return start
+
+
+def _guidance(call: Call) -> Callable[[PathProblem, Process, np.ndarray], Unguided]:
+    def make(problem: PathProblem, process: Process, starts: np.ndarray) -> Unguided:
+        # SciPy is slow to import, so it waits until a guide is needed.
+        from kactree.runtime.guides.additive import AdditiveGuide
+        from kactree.runtime.guides.grid import GridGuide
+
+        return Guided(
+            call,
+            process,
+            starts,
+            GridGuide(problem)
+            if problem.diffusion.gridded
+            else AdditiveGuide(problem, len(module_of(call.instance, "guided").features)),
+        )
+
+    return make
+
+
+def guide_comes_first(instance: Instance) -> bool:
+    """Of the two methods. A grid in few coordinates costs less than the paths that it saves, unless one step is exact."""
+    diffusion = instance.supplier.diffusion()
+    if not diffusion.linear or len(instance.unknowns) > 1:
+        return True
+    cheap = diffusion.variables is not None and len(diffusion.variables) <= CHEAP_GRID_AXES
+    return cheap and process_for(diffusion, False).levels > 1
+
+
+class PathsMethod:
+    """Feynman and Kac's own formula, for one linear equation."""
+
+    name = "paths"
+
+    def refusal(self, instance: Instance) -> str:
+        linear = instance.outline.linear and len(instance.unknowns) == 1
+        return _refusal(instance) or ("" if linear else NOT_LINEAR)
+
+    def is_automatic(self, instance: Instance) -> bool:
+        return instance.depth is None or needs_own_paths(instance)
+
+    def candidates(self, instance: Instance) -> list[Candidate]:
+        start = _start(self.name, lambda call: lambda problem, process, starts: Unguided(call, process, starts))
+        return [Candidate(self.name, start, WORTH_A_BUILD)]
+
+
+class GuidedMethod:
+    """The trees of what a fitted guide leaves, on the paths of the equation linearised about it."""
+
+    name = "guided"
+
+    def refusal(self, instance: Instance) -> str:
+        return _refusal(instance)
+
+    def is_automatic(self, instance: Instance) -> bool:
+        return instance.depth is None or needs_own_paths(instance)
+
+    def candidates(self, instance: Instance) -> list[Candidate]:
+        worth = 3 * WORTH_A_PILOT if instance.size == 1 else WORTH_A_BUILD * (1 if instance.size <= 3 else 4)
+        return [Candidate(self.name, _start(self.name, _guidance), worth)]

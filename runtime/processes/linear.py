@@ -1,0 +1,70 @@
+"""Paths with a linear drift and a constant diffusion and potential, such as Ornstein-Uhlenbeck's: one exact step."""
+
+import numpy as np
+
+from kactree.runtime.ir.path_plan import Diffusion
+from kactree.runtime.ir.plan import NotApplicable
+from kactree.runtime.model.path_problem import PathProblem
+from kactree.runtime.processes.path_setting import PathSetting
+from kactree.runtime.processes.process import Clock, Equation, Reach, Stencils
+from kactree.runtime.processes.transition import Transition, coefficients, covariance_root, transition
+
+TIMES = 2  # only the end matters
+ENDS = 64
+
+
+def _law(problem: PathProblem, left: float) -> tuple[Transition, np.ndarray, float]:
+    """The transition, a root of its covariance, and the potential's factor."""
+
+    def find() -> tuple[Transition, np.ndarray, float]:
+        with np.errstate(all="ignore"):
+            law = transition(*problem.instance.keep("linear coefficients", lambda: coefficients(problem)), left)
+            factor = float(np.exp(left * problem.value(problem.diffusion.potential)))
+        if not all(np.isfinite(part).all() for part in (*law, factor)):
+            raise NotApplicable("its paths grow beyond the range of floating point")
+        if (law.variances < 0).any() or (
+            root := np.sqrt(law.covariance) if law.covariance.ndim == 1 else covariance_root(law.covariance)
+        ) is None:
+            raise NotApplicable("the equation's own diffusion is negative")
+        return law, root, factor
+
+    return problem.instance.keep(("transition", left), find) if left == problem.instance.horizon else find()
+
+
+class LinearProcess:
+    name = "linear"
+    levels = 1
+
+    def fits(self, diffusion: Diffusion, guided: bool) -> bool:
+        unforced = all(source.name == "0" for source in diffusion.sources)
+        alone = len(diffusion.data) == 1 and not diffusion.walls
+        return diffusion.linear and diffusion.affine and unforced and alone and not guided
+
+    def explore(self, equation: Equation, starts: np.ndarray, clock: Clock, cells: int, seed: int) -> Reach:
+        laws = [_law(equation.problem, left) for left in starts[:, 0]]
+        means = np.array([[x, law.mean(x)] for x, (law, _, _) in zip(starts[:, 1:], laws, strict=True)])
+        variances = np.array([[0 * law.variances, law.variances] for law, _, _ in laws])
+        law, root, _ = laws[int(starts[:, 0].argmin())]
+        normals = np.random.default_rng(0).standard_normal((ENDS, root.shape[-1]))
+        ends = means[0, 1] + (normals * root if root.ndim == 1 else normals @ root.T)
+        # A move of the start by this much moves the end by about a standard deviation.
+        widths = np.sqrt(law.variances)
+        widths = np.where(widths > 0, widths, 1e-2 * np.maximum(np.abs(means[0, 1]), 1e-2))
+        effects = np.abs(law.matrix) / widths if law.matrix.ndim == 1 else (np.abs(law.matrix.T) / widths).max(axis=1)
+        spread = 1 / np.maximum(effects, 0.25 / widths)
+        elapsed = starts[:, :1] * np.linspace(0, 1, TIMES)
+        return Reach(spread, elapsed, means, variances, ends, max(factor for _, _, factor in laws))
+
+    def setting(self, stencils: Stencils, reach: Reach, clock: Clock) -> tuple[PathSetting, Stencils]:
+        """The kernel starts from the mean, with one model for each set of parameters and time."""
+        places, scales, numbers, models = stencils.places.copy(), stencils.scales.copy(), stencils.models.copy(), []  # type: ignore[var-annotated]
+        used = stencils.models >= 0
+        for number, left in sorted(set(zip(stencils.models[used].tolist(), places[used][:, 0].tolist(), strict=True))):
+            equation, own = stencils.equations[number], (stencils.models == number) & (places[..., 0] == left)
+            law, root, factor = _law(equation.problem, left)
+            places[own, 1:], numbers[own] = law.mean(places[own, 1:]), len(models)
+            scales[own] *= factor
+            models.append(equation.model._replace(rank=-1 if root.ndim == 1 else root.shape[1], root=root))
+        meshes = np.tile([0.0, 1.0], (len(places), 1))
+        source = stencils.equations[0].module.source
+        return PathSetting(source, models, meshes), stencils._replace(models=numbers, places=places, scales=scales)

@@ -1,0 +1,102 @@
+"""Paths in Euler steps, for any generator and any walls."""
+
+import numpy as np
+
+from kactree.runtime.ir.path_plan import Diffusion
+from kactree.runtime.processes.path_setting import ENDLESS, PathSetting
+from kactree.runtime.processes.process import Clock, Equation, Reach, Stencils
+from kactree.runtime.processes.trace import BLOCKS, Trace, trace
+
+LEAST_CELLS, MOST_CELLS = 4, 256  # of the coarsest level; finer levels do the rest
+TRACE_NUMBERS = 1e7  # that a trace may hold
+LIVES_TRACED = 8  # of a stationary problem
+BRIDGED_NUMBERS = 64  # normal numbers that build the bridge's anchors: Sobol points gain little on more
+TIMES = 9
+_SHARES = np.concatenate([[0], np.geomspace(1e-9, 1e-2, 50), np.linspace(0.02, 1, 99)])
+
+
+def meshes(left: np.ndarray, clock: Clock, cells: int) -> np.ndarray:
+    """By start: the ends of its cells as shares of its time, from the start on."""
+    distinct, which = np.unique(left, return_inverse=True)
+    found = np.empty((len(distinct), cells + 1))
+    for row, span in zip(found, distinct, strict=True):
+        # Bisection finds the ends however sharply the clock changes.
+        wanted, shares = np.linspace(1, 0, cells + 1) * clock(np.array([span])), clock(span * _SHARES)
+        above = np.clip(np.searchsorted(shares, wanted), 1, len(shares) - 1)
+        low, high = _SHARES[above - 1], _SHARES[above]
+        for _ in range(3):
+            trials = low[:, None] + (high - low)[:, None] * np.linspace(0, 1, 33)
+            above = np.clip((clock(span * trials) < wanted[:, None]).sum(axis=1), 1, 32)
+            low, high = trials[np.arange(cells + 1), above - 1], trials[np.arange(cells + 1), above]
+        row[:] = 1 - high
+        row[[0, -1]] = 0, 1
+    return found[which]
+
+
+def _anchors(equation: Equation, cells: int) -> int:
+    most = min(16, cells * 2, max(BRIDGED_NUMBERS // equation.problem.size, 1))
+    return 0 if equation.problem.diffusion.stationary else 1 << int(np.log2(most))
+
+
+class SteppedProcess:
+    name = "stepped"
+    levels = 3
+
+    def fits(self, diffusion: Diffusion, guided: bool) -> bool:
+        return True
+
+    def explore(self, equation: Equation, starts: np.ndarray, clock: Clock, cells: int, seed: int) -> Reach:
+        """Cells are added until the coefficients change little in one, so that the levels' biases fall steadily."""
+        stationary, cells = equation.problem.diffusion.stationary, max(cells, LEAST_CELLS)
+        room = TRACE_NUMBERS / (
+            len(starts) * BLOCKS * 32 * (4 + 3 * equation.problem.size) * (LIVES_TRACED if stationary else 1)
+        )
+        most = int(np.clip(room, cells, max(MOST_CELLS, cells)))
+        if stationary:
+            starts = self._with_lifetime(equation, starts, clock, seed)
+        while True:
+            found = self._trace(equation, starts, clock, cells, seed)
+            left = starts[:, 0].max()
+            # A step must also be short beside a path's life, and beside the room that it has.
+            needed = max(
+                cells * found.roughness(),
+                4 * left / max(found.lifetime, 1e-300) * (not stationary),
+                2 * left * found.mixing,
+            )
+            if found.fault or needed <= 1.2 * cells or cells >= most:
+                break
+            cells = int(min(np.ceil(needed), 4 * cells, most))
+        last = found.alive[:, ::-1].any(axis=(0, 2)).argmax()
+        ends = found.x[:, -1 - last].transpose(0, 2, 1)[found.alive[:, -1 - last]]
+        lifetime = starts[0, 0] if stationary else found.lifetime
+        return Reach(found.spread, *found.moments(TIMES), ends, found.growth, cells, lifetime, found.fault, found)
+
+    def _trace(self, equation: Equation, starts: np.ndarray, clock: Clock, cells: int, seed: int) -> Trace:
+        equation.tick()
+        mesh, anchors = meshes(starts[:, 0], clock, cells), _anchors(equation, cells)
+        nodes = cells * (LIVES_TRACED if equation.problem.diffusion.stationary else 1) + 2
+        return trace(
+            PathSetting(equation.module.source, [equation.model], mesh, anchors), equation.binary, starts, nodes, seed
+        )
+
+    def _with_lifetime(self, equation: Equation, starts: np.ndarray, clock: Clock, seed: int) -> np.ndarray:
+        """A stationary problem's time scale is that of its paths' lives."""
+        starts, longer = starts.copy(), 0
+        for _ in range(40):
+            found, scale = self._trace(equation, starts, clock, LEAST_CELLS, seed), starts[0, 0]
+            endless = bool(found.fault and found.fault.kind == ENDLESS)
+            ratio = 100 if endless else np.clip(found.lifetime / 2 / scale, 1 / 64, 4)
+            longer += ratio > 2
+            if 0.5 < ratio < 2 or (found.fault and not endless) or longer > 12:
+                break
+            starts[:, 0] *= ratio
+        return starts
+
+    def setting(self, stencils: Stencils, reach: Reach, clock: Clock) -> tuple[PathSetting, Stencils]:
+        first, places = stencils.equations[0], stencils.places.copy()
+        if first.problem.diffusion.stationary:
+            places[..., 0] = reach.lifetime
+        mesh, models = meshes(places[:, 0, 0], clock, reach.cells), [each.model for each in stencils.equations]
+        return PathSetting(first.module.source, models, mesh, _anchors(first, reach.cells)), stencils._replace(
+            places=places
+        )
