@@ -66,8 +66,10 @@ def _first_view(supplier: Supplier, statement: Statement, depth: int | None) -> 
 
 def _view(supplier: Supplier, statement: Statement, used: TablesUsed) -> dict[str, Any]:
     if used.method in OWN_PATHS:
-        process = process_for(supplier.diffusion(), used.method == "guided").name
-        return {"method": used.method} | supplier.ask("path_view", used.method, process, supplier.few)
+        process = process_for(supplier.diffusion(), used.method == "guided")
+        return {"method": used.method} | supplier.ask(
+            "path_view", used.method, process.name, process.steps, supplier.few
+        )
     view = {"method": used.method} | supplier.ask("view", used.method, used.cut, used.roots, used.depth)
     if used.method != "bounded":
         return view

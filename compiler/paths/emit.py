@@ -86,7 +86,7 @@ class PathWriter:
             wanted.append(("generator", purpose, "w.fine.local", [self._generator(k) for k in each]))
         if problem.obstacle:
             wanted.append(("obstacle", "Its height.", "w.out", [[Output("obstacle", "0", problem.obstacle.height)]]))
-        if faces:
+        if faces and self.process == "stepped":
             conditions = [self._condition(n, k) for n in range(len(faces)) for k in each]
             wanted.append(
                 ("level", "Of each wall, and its gradient.", "w.out", list(map(self._level, range(len(faces)))))

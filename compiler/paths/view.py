@@ -18,16 +18,9 @@ AT_A_WALL = {
     FLUX: "a path is reflected here, and its local time carries the flux and the Robin term",
     PERIODIC: "a path that leaves here comes back through the opposite face",
 }
-STEPS = {
-    "linear": ["The drift is linear and the diffusion constant, so the end point is Gaussian: one exact step."],
-    "stepped": [
-        "Euler steps on a Brownian bridge with Sobol points. Each level halves the steps, on the noise of the last.",
-        "The last levels bound the bias, which is part of the error.",
-    ],
-}
 GUIDES = {
     "grid": "The guide v is a cubic spline, fitted by finite differences on a mesh that adapts to it.",
-    "features": "The guide v is a sum of splines of the features below and of single coordinates, fitted by least squares.",
+    "features": "The guide v is a least-squares sum of splines of the features below, and of single coordinates.",
 }
 
 
@@ -85,12 +78,12 @@ def _sde(system: System, k: int) -> list[str]:
     return lines + [f"weight: exp of the integral of {text(own.potential)}"] * (own.potential != 0)
 
 
-def _notes(system: System, diffusion: Diffusion, guide: str, process: str, features: list[Expr]) -> list[Any]:
+def _notes(system: System, diffusion: Diffusion, guide: str, steps: str, features: list[Expr]) -> list[Any]:
     problem = system.problem
     at_guide = "" if diffusion.remainder_order < 0 else ", with the guide in place of the unknowns"
     notes = [(f"Paths of {name}{at_guide}", _sde(system, k)) for k, name in enumerate(problem.unknowns)]
     edges = ["Beside a zero of the diffusion, a step that matches two moments keeps the path on its side."]
-    notes.append(("Steps", STEPS[process] + edges * bool(diffusion.edges and process == "stepped")))
+    notes.append(("Steps", [steps] + edges * bool(diffusion.edges)))
     if diffusion.walls:
         notes.append(("Walls", [f"{w.text}: {AT_A_WALL[k]}" for w in diffusion.walls for k in dict.fromkeys(w.kinds)]))
     if guide != "none":
@@ -113,7 +106,7 @@ def _branch(*children: str) -> dict[str, Any]:
     }
 
 
-def view(system: System, diffusion: Diffusion, guide: str, process: str, features: list[Expr]) -> dict[str, Any]:
+def view(system: System, diffusion: Diffusion, guide: str, steps: str, features: list[Expr]) -> dict[str, Any]:
     """With a guide v, the correction w = u - v branches into the residual R and the remainder N."""
     problem, roots, leaves = system.problem, [], []
     for k, name in enumerate(problem.unknowns):
@@ -136,5 +129,5 @@ def view(system: System, diffusion: Diffusion, guide: str, process: str, feature
         "normal_form": summary_lines(system),
         "roots": list(problem.unknowns),
         "codes": roots + leaves,
-        "notes": _notes(system, diffusion, guide, process, features),
+        "notes": _notes(system, diffusion, guide, steps, features),
     }

@@ -30,6 +30,8 @@ WORTH_ITS_COST = 0.6  # of the misfit: what a larger basis must bring it down to
 
 
 class AdditiveGuide:
+    gain = 4.0
+
     def __init__(self, problem: PathProblem, features: int) -> None:
         self.diffusion, self.size, self.features = problem.diffusion, problem.size, features
         if any(PERIODIC in wall.kinds for wall in self.diffusion.walls):

@@ -35,7 +35,7 @@ def _stencil(nodes: np.ndarray, periodic: bool, straight_ends: bool) -> Stencil:
 class Differences:
     """Nodes are numbered as NumPy lays them out. A periodic axis leaves out its last node.
 
-    `straight_ends` takes the second derivative for 0 at an end. That is the stabler choice, but an equation may divide by it.
+    `straight_ends` takes the second derivative for 0 at an end. That is stabler, but an equation may divide by it.
     """
 
     def __init__(self, nodes: list[np.ndarray], periodic: list[bool], mixed: bool, straight_ends: bool) -> None:

@@ -44,6 +44,7 @@ class GridGuide:
         self.diffusion, self.size, self.unknowns = problem.diffusion, problem.size, problem.unknowns
         self.ladder = LADDERS[self.size]
         self.smooth = is_smooth(self.diffusion)
+        self.gain = self.ladder.factor ** (4 if self.smooth else 3.5)
         self.hold_ends = self.diffusion.stationary
         self.window: Window | None = None
         self.monitor: Monitor | None = None  # of the last fit

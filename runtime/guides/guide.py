@@ -40,6 +40,8 @@ class Fit(NamedTuple):
 class Guide(Protocol):
     """A ladder of ever finer fits to one problem. `trace` shows the paths of the last fit, or of the data."""
 
+    gain: float  # about the factor by which each rung cuts the variance of the samples
+
     def cost(self, rung: int) -> float:
         """About the nanoseconds that a fit takes; infinite above the top of the ladder."""
 

@@ -85,7 +85,7 @@ def _edge(problem: PathProblem, edge: Edge, base: np.ndarray, side: int) -> np.n
 
     def diffuses(places: np.ndarray) -> np.ndarray:
         inside = (variance(places) > 0) | (np.abs(places) > 1e6 * (1 + np.abs(start))) & (variance(places) == 0)
-        return inside & ~np.isnan(data(places)) if edge.follows_solution else inside
+        return inside & np.isfinite(data(places)) if edge.follows_solution else inside
 
     found = _last_inside(diffuses, start, side)
     there = np.where(np.isfinite(found), found, start)[None]
@@ -95,11 +95,8 @@ def _edge(problem: PathProblem, edge: Edge, base: np.ndarray, side: int) -> np.n
         outward = side * drift(there)[0] > 1e-3 * np.abs(drift(there - side * step)[0] - drift(there)[0])
         outward &= side * drift(there)[0] > 1e-9 * np.abs(drift(start[None])[0])
         # Where the variance is 0 or positive beyond, a path that is pushed there simply goes on.
-        passes = (
-            (beyond >= 0)
-            & (outward | (beyond == 0))
-            & ~(edge.follows_solution & np.isnan(data(there + side * step)[0]))
-        )
+        ends = edge.follows_solution & ~np.isfinite(data(there) + data(there + side * step))[0]
+        passes = (beyond >= 0) & (outward | (beyond == 0)) & ~ends
     return np.where(passes | (outward & ~edge.follows_solution), side * np.inf, found)
 
 

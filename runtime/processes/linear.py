@@ -5,7 +5,7 @@ import numpy as np
 from kactree.runtime.ir.path_plan import Diffusion
 from kactree.runtime.ir.plan import NotApplicable
 from kactree.runtime.model.path_problem import PathProblem
-from kactree.runtime.processes.path_setting import PathSetting
+from kactree.runtime.processes.path_setting import PathModel, PathSetting
 from kactree.runtime.processes.process import Clock, Equation, Reach, Stencils
 from kactree.runtime.processes.transition import Transition, coefficients, covariance_root, transition
 
@@ -13,7 +13,7 @@ TIMES = 2  # only the end matters
 ENDS = 64
 
 
-def _law(problem: PathProblem, left: float) -> tuple[Transition, np.ndarray, float]:
+def law_of(problem: PathProblem, left: float) -> tuple[Transition, np.ndarray, float]:
     """The transition, a root of its covariance, and the potential's factor."""
 
     def find() -> tuple[Transition, np.ndarray, float]:
@@ -33,15 +33,20 @@ def _law(problem: PathProblem, left: float) -> tuple[Transition, np.ndarray, flo
 
 class LinearProcess:
     name = "linear"
+    steps = "The drift is linear and the diffusion constant, so the end point is Gaussian: one exact step."
     levels = 1
 
     def fits(self, diffusion: Diffusion, guided: bool) -> bool:
+        return self.is_gaussian(diffusion) and not diffusion.walls and not guided
+
+    @staticmethod
+    def is_gaussian(diffusion: Diffusion) -> bool:
+        """Whether the solution is the mean of the data at a Gaussian point, walls aside."""
         unforced = all(source.name == "0" for source in diffusion.sources)
-        alone = len(diffusion.data) == 1 and not diffusion.walls
-        return diffusion.linear and diffusion.affine and unforced and alone and not guided
+        return diffusion.linear and diffusion.affine and unforced and len(diffusion.data) == 1
 
     def explore(self, equation: Equation, starts: np.ndarray, clock: Clock, cells: int, seed: int) -> Reach:
-        laws = [_law(equation.problem, left) for left in starts[:, 0]]
+        laws = [law_of(equation.problem, left) for left in starts[:, 0]]
         means = np.array([[x, law.mean(x)] for x, (law, _, _) in zip(starts[:, 1:], laws, strict=True)])
         variances = np.array([[0 * law.variances, law.variances] for law, _, _ in laws])
         law, root, _ = laws[int(starts[:, 0].argmin())]
@@ -55,16 +60,20 @@ class LinearProcess:
         elapsed = starts[:, :1] * np.linspace(0, 1, TIMES)
         return Reach(spread, elapsed, means, variances, ends, max(factor for _, _, factor in laws))
 
+    def step(self, equation: Equation, left: float, x: np.ndarray) -> tuple[PathModel, np.ndarray, float]:
+        """The model for one length of time, where the kernel starts for each row of `x`, and the potential's factor."""
+        law, root, factor = law_of(equation.problem, left)
+        return equation.model._replace(rank=-1 if root.ndim == 1 else root.shape[1], root=root), law.mean(x), factor
+
     def setting(self, stencils: Stencils, reach: Reach, clock: Clock) -> tuple[PathSetting, Stencils]:
-        """The kernel starts from the mean, with one model for each set of parameters and time."""
-        places, scales, numbers, models = stencils.places.copy(), stencils.scales.copy(), stencils.models.copy(), []  # type: ignore[var-annotated]
-        used = stencils.models >= 0
-        for number, left in sorted(set(zip(stencils.models[used].tolist(), places[used][:, 0].tolist(), strict=True))):
-            equation, own = stencils.equations[number], (stencils.models == number) & (places[..., 0] == left)
-            law, root, factor = _law(equation.problem, left)
-            places[own, 1:], numbers[own] = law.mean(places[own, 1:]), len(models)
+        """There is one model for each set of parameters and each length of time."""
+        places, scales, numbers = stencils.places.copy(), stencils.scales.copy(), stencils.models.copy()
+        used, models = stencils.models >= 0, []  # type: ignore[var-annotated]
+        for number, left in sorted(set(zip(numbers[used].tolist(), places[used][:, 0].tolist(), strict=True))):
+            own = (stencils.models == number) & (places[..., 0] == left)
+            model, places[own, 1:], factor = self.step(stencils.equations[number], left, places[own, 1:])
+            numbers[own] = len(models)
             scales[own] *= factor
-            models.append(equation.model._replace(rank=-1 if root.ndim == 1 else root.shape[1], root=root))
-        meshes = np.tile([0.0, 1.0], (len(places), 1))
-        source = stencils.equations[0].module.source
-        return PathSetting(source, models, meshes), stencils._replace(models=numbers, places=places, scales=scales)
+            models.append(model)
+        setting = PathSetting(stencils.equations[0].module.source, models, np.tile([0.0, 1.0], (len(places), 1)))
+        return setting, stencils._replace(models=numbers, places=places, scales=scales)

@@ -1,4 +1,4 @@
-"""The arrays that a kernel on the equation's own paths reads. Like `Setting`, it pickles and is opened where it lands."""
+"""The arrays that a kernel on the equation's own paths reads. It pickles, and is opened where it lands."""
 
 import threading
 import uuid

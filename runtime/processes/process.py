@@ -1,4 +1,4 @@
-"""What a kind of path owes the methods that follow it. Its template, templates/paths/<name>.pxi.j2, defines `follow`."""
+"""What a kind of path owes the methods that follow it. templates/paths/<name>.pxi.j2 defines its `follow`."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
@@ -41,7 +41,7 @@ class Reach(NamedTuple):
 
 
 class Stencils(NamedTuple):
-    """Each target is a weighted sum of values. Arrays are by target and term; the first term is at the target itself."""
+    """Each target is a weighted sum of values. Arrays are by target and term; term 0 is at the target itself."""
 
     equations: list[Equation]
     models: np.ndarray  # positions in `equations`; -1 for no term
@@ -54,13 +54,14 @@ Clock = Callable[[np.ndarray], np.ndarray]  # from times left to shares that gro
 
 class Process(Protocol):
     name: str
+    steps: str  # how it moves, for `inspect`
     levels: int  # to begin with; 1 if its steps have no bias
 
     def fits(self, diffusion: Diffusion, guided: bool) -> bool:
         """Whether it can follow this generator."""
 
     def explore(self, equation: Equation, starts: np.ndarray, clock: Clock, cells: int, seed: int) -> Reach:
-        """`starts` has rows of the time left and the position. `cells` is the least that the coarsest level may have."""
+        """`starts` has rows of the time left and the position. `cells` is the least for the coarsest level."""
 
     def setting(self, stencils: Stencils, reach: Reach, clock: Clock) -> tuple[PathSetting, Stencils]:
         """The kernel's arrays, and the stencils as it reads them."""

@@ -40,6 +40,10 @@ def _anchors(equation: Equation, cells: int) -> int:
 
 class SteppedProcess:
     name = "stepped"
+    steps = (
+        "Euler steps on a Brownian bridge with Sobol points. Each level halves the steps, on the noise of the last. "
+        "The last levels bound the bias, which is part of the error."
+    )
     levels = 3
 
     def fits(self, diffusion: Diffusion, guided: bool) -> bool:

@@ -44,7 +44,7 @@ class Unguided:
     """For a linear equation alone."""
 
     fit: Fit | None = None
-    rung = 0
+    rung, gain = 0, 1.0
     spent = 0.0  # nanoseconds
     failure: FitFailed | None = None
 
@@ -93,6 +93,7 @@ class Unguided:
 class Guided(Unguided):
     def __init__(self, call: Call, process: Process, starts: np.ndarray, guide: Guide) -> None:
         super().__init__(call, process, starts)
+        self.gain = guide.gain
         self.guide, self.rung, self._own = guide, -1 if call.guide else 0, call.guide
 
     def first_look(self, equation: Equation) -> Reach:

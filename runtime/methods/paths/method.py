@@ -26,13 +26,18 @@ def above_second_order(instance: Instance) -> bool:
     return max([outline.order, *(len(entry.axes) for each in outline.generators for entry in each)]) > 2
 
 
+def _is_one_linear_equation(instance: Instance) -> bool:
+    """The outline does not see that a sum with a variable coefficient is linear."""
+    outline = instance.outline
+    if len(instance.unknowns) > 1 or above_second_order(instance):
+        return False
+    return outline.linear or bool(outline.explicit and not outline.kink and instance.supplier.diffusion().linear)
+
+
 def needs_own_paths(instance: Instance) -> bool:
     """Whether the trees on Gaussian paths cannot take it, or would have to expand its drift and diffusion."""
-    outline = instance.outline
-    varies = outline.linear and outline.order and outline.explicit and len(instance.unknowns) == 1
-    return bool(
-        beyond_gaussian_trees(instance) or (varies and instance.depth is None and not above_second_order(instance))
-    )
+    varies = instance.outline.order and instance.outline.explicit and instance.depth is None
+    return bool(beyond_gaussian_trees(instance) or (varies and _is_one_linear_equation(instance)))
 
 
 def _refusal(instance: Instance) -> str:
@@ -81,7 +86,7 @@ def _guidance(call: Call) -> Callable[[PathProblem, Process, np.ndarray], Unguid
 
 
 def guide_comes_first(instance: Instance) -> bool:
-    """Of the two methods. A grid in few coordinates costs less than the paths that it saves, unless one step is exact."""
+    """Of the two methods. A grid in few coordinates costs less than the paths it saves, unless one step is exact."""
     diffusion = instance.supplier.diffusion()
     if not diffusion.linear or len(instance.unknowns) > 1:
         return True
@@ -95,8 +100,7 @@ class PathsMethod:
     name = "paths"
 
     def refusal(self, instance: Instance) -> str:
-        linear = instance.outline.linear and len(instance.unknowns) == 1
-        return _refusal(instance) or ("" if linear else NOT_LINEAR)
+        return _refusal(instance) or ("" if _is_one_linear_equation(instance) else NOT_LINEAR)
 
     def is_automatic(self, instance: Instance) -> bool:
         return instance.depth is None or needs_own_paths(instance)

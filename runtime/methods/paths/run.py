@@ -337,17 +337,13 @@ class PathRun(Run):
 
         too_wide = budget.clear_stencil / (STENCIL_SHARE * goal)
         excess = np.where(flags != "", np.inf, of_guide / (GUIDE_SHARE * goal))
-        refit = guidance.next_cost() * len(levels.setting.models) + (levels.costs[targets, 1:4] * BLOCK).sum()
-        if refit < np.inf and (
-            excess.max() > 1 or work.sum() + ROUND_WORK * np.log2(soft / room + further).max() > refit
-        ):
-            two = guidance.next_cost(2) * len(levels.setting.models)
-            rungs = (
-                2
-                if guidance.rung > 0 and (work.sum() > 16 * two or (200 < excess.max() < np.inf and two < np.inf))
-                else 1
-            )
-            self._due, self.forecast[targets] = lambda: self._refit(rungs), 2 * refit / len(targets)
+        restart = (levels.costs[targets, 1:4] * BLOCK).sum() + PLAN_WORK
+        costs = np.array([guidance.next_cost(k) * len(levels.setting.models) + restart for k in range(1, 9)])
+        rounds = ROUND_WORK * np.log2(soft / room + further).max()
+        rungs, total = rungs_to_climb(costs, work.sum() + rounds, excess.max(), guidance.gain)
+        if rungs:  # a mesh adapts to the last fit, so the first is followed by the next
+            step = min(rungs, 2 if guidance.rung > 0 else 1)
+            self._due, self.forecast[targets] = lambda: self._refit(step), total / len(targets)
             return
         if too_wide.max() > 1 and self.share > LEAST_SHARE:
             factor = float(np.clip(0.8 * too_wide.max() ** -0.25, 1 / 4, 0.6))
@@ -385,6 +381,19 @@ class PathRun(Run):
         if self.converged[target] or (found.reason and np.isinf(self.forecast[target])):
             return found
         return replace(found, reason=stopped if np.isfinite(found.error) else f"There is no interval yet. {stopped}")
+
+
+def rungs_to_climb(costs: np.ndarray, work: float, excess: float, gain: float) -> tuple[int, float]:
+    """How much finer a guide ends the run soonest, and the work to the end.
+
+    `costs` are those of a fit one, two and more rungs up. Each rung divides by `gain` the `work` of the samples still
+    needed, and by its root the `excess` of the guide's own error over its share.
+    """
+    rungs = np.arange(len(costs) + 1)
+    totals = np.append(0, costs) + work / gain**rungs
+    needed = 0 if excess <= 1 else 1 if np.isinf(excess) else np.ceil(np.log(excess) / np.log(gain) * 1.5)
+    totals[: int(min(needed, np.isfinite(costs).sum()))] = np.inf
+    return int(totals.argmin()), float(totals.min())
 
 
 def _part(budget: Budget, chosen: np.ndarray) -> Budget:
