@@ -13,8 +13,13 @@ PEAK_LINE = np.linspace(-10, 10, 256)  # in standard deviations: from farther of
 PEAK_AXES = 3  # of a long vector, along which the data's peaks are looked for
 SMOOTHING = 0.6  # of the time to blow-up, for which a peak is diffused first; at 1, blow-up would be certain
 LIVES = (1.0, 1 / 3)  # times to blow-up that are tried, as shares of the horizon
-LADDER = np.geomspace(1e-4, 1e8, 160)  # values above a peak, in its own size, over which that time is integrated
-EDGE_GRID = np.linspace(0, 1, 129)
+LADDER = np.append(
+    0, np.geomspace(1e-4, 1e8, 160)
+)  # rises above a peak, in its own size, for the integral of that time
+PEAKS_AT_ONCE = 1024  # targets times coordinates
+EDGE_SEARCH = 4.0  # times the first speed and the horizon: how far off an edge is looked for
+EDGE_GRID, EDGE_ROUNDS = np.linspace(0, 1, 129), 4  # each round looks more closely at the last cell before the edge
+SUPERLINEAR = 3.0  # the least growth of F/u between the values of `FAR`
 FAR = np.array([1e20, 1e22])  # values of u at which F is asked whether it grows faster than u
 
 
@@ -28,28 +33,39 @@ class BlowUp:
 
     def doubts(self, survey: Survey, chosen: np.ndarray, errors: np.ndarray) -> Doubts:
         signs = survey.instance.keep("explosive", lambda: _explosive_signs(survey.instance))
-        for row, target in enumerate(chosen.tolist()) if signs else ():
-            left, x = survey.left[target], _possible_peaks(survey, target)
-            values = np.nan_to_num(survey.evaluate(0, left, x))
-            steps = survey.widths[target] * probe_normals(x.shape[1]) * np.sqrt(SMOOTHING)
-            for sign, share in product(signs, LIVES):
-                peak = x[np.argmax(sign * values)]
-                height = float(survey.evaluate(0, left, peak + np.vstack([steps, -steps]) * np.sqrt(share)).mean())
-                if (life := _time_to_infinity(survey.instance, height, sign, peak, left)) < share * left:
-                    yield row, (
-                        f"The solution may blow up: within reach of the paths the data is about {height:.3g}, which "
-                        f"the reaction takes to infinity in a time of about {life:.2g}. Try a shorter horizon."
+        step = max(PEAKS_AT_ONCE // max(survey.instance.size, 1), 1)
+        for first, sign in product(range(0, len(chosen), step), signs):
+            part = chosen[first : first + step]
+            left, (peaks, heights) = survey.left[part], _peaks(survey, part, sign)
+            if not (_time_to_infinity(survey.instance, heights, sign, peaks, left) < left).any():
+                continue
+            steps = survey.widths[part, None] * probe_normals(peaks.shape[1])
+            for share in LIVES:
+                around = peaks[:, None] + np.hstack([steps, -steps]) * np.sqrt(SMOOTHING * share)
+                heights = survey.evaluate(0, left[:, None], around).mean(axis=1)
+                lives = _time_to_infinity(survey.instance, heights, sign, peaks, left)
+                for row in np.flatnonzero(lives < share * left).tolist():
+                    yield first + row, (
+                        f"The solution may blow up: within reach of the paths the data is about {heights[row]:.3g}, "
+                        f"which the reaction takes to infinity in a time of about {lives[row]:.2g}. Try a shorter "
+                        "horizon."
                     )  # fmt: skip
 
 
-def _possible_peaks(survey: Survey, target: int) -> np.ndarray:
-    """Lines along some axes, and the places where the data stands out."""
-    axes, centre = survey.some_axes(PEAK_AXES), survey.centres[target]
-    lines = np.tile(centre, (len(axes), len(PEAK_LINE), 1))
-    for line, axis in zip(lines, axes, strict=True):
-        line[:, axis] += survey.widths[target, axis] * PEAK_LINE
-    outliers = survey.data[0].places(target).x if survey.data[0].has_outliers and len(axes) > 1 else ()
-    return np.vstack([centre, *lines, *outliers[: len(PEAK_LINE)]])
+def _peaks(survey: Survey, chosen: np.ndarray, sign: int) -> tuple[np.ndarray, np.ndarray]:
+    """By target, the place and the value of the data's extreme: on lines along some axes, or where it stands out."""
+    axes, centres, data = survey.some_axes(PEAK_AXES), survey.centres[chosen, None], survey.data[0]
+    lines = np.repeat(centres[:, None], len(PEAK_LINE), axis=2).repeat(len(axes), axis=1)
+    for k, axis in enumerate(axes):
+        lines[:, k, :, axis] += survey.widths[chosen, axis, None] * PEAK_LINE
+    x = np.hstack([centres, *lines.transpose(1, 0, 2, 3)])
+    if len(axes) > 1 and data.has_outliers:
+        size = data.common[1] - data.common[0]
+        outliers = [np.vstack([*data.places(k, size).x[:1], survey.centres[k]])[:1] for k in chosen.tolist()]
+        x = np.hstack([x, outliers])
+    values = np.nan_to_num(survey.evaluate(0, survey.left[chosen, None], x))
+    rows, highest = np.arange(len(chosen)), (sign * values).argmax(axis=1)
+    return x[rows, highest], values[rows, highest]
 
 
 class DomainEdge:
@@ -61,31 +77,30 @@ class DomainEdge:
         return survey.traits.expands and _has_reaction(survey.instance) and not survey.instance.outline.polynomial
 
     def doubts(self, survey: Survey, chosen: np.ndarray, errors: np.ndarray) -> Doubts:
-        starts = survey.data[0].values.mean(axis=1)
-        for row, target in enumerate(chosen.tolist()):
-            edge, life = _edge(survey.instance, starts[target], survey.centres[target], survey.left[target])
-            if life < survey.left[target]:
-                edge = edge if abs(edge) > 1e-6 * abs(starts[target]) else 0.0
-                yield row, (
-                    f"F is undefined beyond {survey.instance.unknowns[0]} = {edge:.3g}, which the reaction reaches in "
-                    f"a time of about {life:.2g}. Try a shorter horizon."
-                )  # fmt: skip
+        starts, left = survey.data[0].values[chosen].mean(axis=1), survey.left[chosen]
+        edges, lives = _edges(survey.instance, starts, survey.centres[chosen], left)
+        edges[np.abs(edges) < 1e-6 * np.abs(starts)] = 0
+        for row in np.flatnonzero(lives < left).tolist():
+            yield row, (
+                f"F is undefined beyond {survey.instance.unknowns[0]} = {edges[row]:.3g}, which the reaction reaches "
+                f"in a time of about {lives[row]:.2g}. Try a shorter horizon."
+            )  # fmt: skip
 
 
-def _edge(instance: Instance, start: float, position: np.ndarray, left: float) -> tuple[float, float]:
-    """Where F ends on the way from `start`, and the time to get there."""
-    speed = float(_reaction(instance, np.array(start), position, left))
-    span, life = 4 * speed * left, 0.0
-    for _ in range(4):  # each round looks more closely at the last cell before the edge
-        u = start + span * EDGE_GRID
-        speeds = _reaction(instance, u, position, left) * np.sign(speed)
-        defined = int(np.isnan(speeds).argmax())
-        if not defined or not (speeds[: defined - 1] > 0).all():
-            return start, np.inf
-        span *= EDGE_GRID[1]
-        life += (2 * abs(span) / (speeds[1:defined] + speeds[: defined - 1])).sum()
-        start = u[defined - 1]
-    return start, life
+def _edges(instance: Instance, starts: np.ndarray, x: np.ndarray, left: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where F ends on the way from each start, and the time to get there; infinite if it does not."""
+    first = _reaction(instance, starts[:, None], x, left)[:, 0]
+    span, lives, cells = EDGE_SEARCH * first * left, np.zeros(len(starts)), np.arange(len(EDGE_GRID) - 1)
+    for _ in range(EDGE_ROUNDS):
+        speeds = _reaction(instance, starts[:, None] + span[:, None] * EDGE_GRID, x, left) * np.sign(first)[:, None]
+        last = np.isnan(speeds).argmax(axis=1) - 1  # the last node where F is defined
+        crossed, span = cells < last[:, None], span * EDGE_GRID[1]
+        times = np.where(speeds[:, :-1] > 0, 2 * np.abs(span)[:, None] / (speeds[:, 1:] + speeds[:, :-1]), np.inf)
+        lives += np.where(last < 0, np.inf, np.where(crossed, times, 0).sum(axis=1))
+        starts = starts + span * last
+        if np.isinf(lives).all():
+            break
+    return starts, lives
 
 
 def _has_reaction(instance: Instance) -> bool:
@@ -95,30 +110,29 @@ def _has_reaction(instance: Instance) -> bool:
     return len(instance.unknowns) == 1 and not outline.linear and (0, ()) in outline.atoms and not indexed
 
 
-def _reaction(instance: Instance, u: np.ndarray, position: np.ndarray, left: float) -> np.ndarray:
-    """F where u has these values and is flat, as at a peak."""
-    name = instance.unknowns[0]
-    unknowns = {(name, axes): 0.0 for _, axes in instance.outline.atoms}
-    t = instance.origin + instance.direction * left / 2
-    return instance.value(instance.outline.remainders[0], unknowns=unknowns | {(name, ()): u}, x=position, t=t)
+def _reaction(instance: Instance, u: np.ndarray, x: np.ndarray, left: np.ndarray) -> np.ndarray:
+    """F where u is flat, as at a peak. `u` is by target and case, and x and `left` are by target."""
+    name, outline = instance.unknowns[0], instance.outline
+    unknowns = {(name, axes): 0.0 for _, axes in outline.atoms} | {(name, ()): u.ravel()}
+    t = np.repeat(instance.origin + instance.direction * left / 2, u.shape[1])
+    x = np.repeat(x, u.shape[1], axis=0) if "x" in outline.explicit else x[0]
+    return instance.value(outline.remainders[0], unknowns=unknowns, x=x, t=t).reshape(u.shape)
 
 
 def _explosive_signs(instance: Instance) -> list[int]:
     """The signs of u at which F pushes outward faster than linearly. With explicit t or x, that may be so somewhere."""
-    if not _has_reaction(instance):
-        return []
     if instance.outline.explicit:
         return [1, -1]
-    with np.errstate(all="ignore"):
-        pushes = {sign: sign * _reaction(instance, sign * FAR, np.zeros(instance.size), 0) / FAR for sign in (1, -1)}
-    return [sign for sign, push in pushes.items() if push[0] > 0 and push[1] >= 3 * push[0]]
+    signs = np.array([[1], [-1]])
+    pushes = signs * _reaction(instance, signs * FAR, np.zeros((2, instance.size)), np.zeros(2)) / FAR
+    return signs[(pushes[:, 0] > 0) & (pushes[:, 1] >= SUPERLINEAR * pushes[:, 0]), 0].tolist()
 
 
-def _time_to_infinity(instance: Instance, start: float, sign: int, position: np.ndarray, left: float) -> float:
-    with np.errstate(all="ignore"):
-        size = max(abs(start), abs(float(_reaction(instance, np.array(start), position, left))) * left)
-        rises = np.concatenate([[0], LADDER * size])
-        speeds = sign * _reaction(instance, start + sign * rises, position, left)
-        steps = np.diff(rises) / np.sqrt(speeds[1:] * speeds[:-1])
-    settles = (speeds > 0).all() and steps[-1] <= 1e-3 * steps.sum()
-    return float(steps.sum()) if settles else np.inf
+def _time_to_infinity(instance: Instance, starts: np.ndarray, sign: int, x: np.ndarray, left: np.ndarray) -> np.ndarray:
+    """By target, under the reaction alone."""
+    size = np.maximum(np.abs(starts), np.abs(_reaction(instance, starts[:, None], x, left)[:, 0]) * left)
+    rises = size[:, None] * LADDER
+    speeds = sign * _reaction(instance, starts[:, None] + sign * rises, x, left)
+    steps = np.diff(rises) / np.sqrt(speeds[:, 1:] * speeds[:, :-1])
+    converges = (speeds > 0).all(axis=1) & (steps[:, -1] <= 1e-3 * steps.sum(axis=1))
+    return np.where(converges, steps.sum(axis=1), np.inf)

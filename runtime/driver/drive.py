@@ -14,6 +14,7 @@ from kactree.runtime.support.progress import Progress
 
 GROUP = 128  # targets that share a pilot
 GROUPS_HELD = 16  # unfinished groups that keep their sums between turns, at a few megabytes each
+FIRST_TURN = 1 / 8  # of an even share: a group that does not keep its sums does this work again
 LEAST_PATIENCE = 1.0  # seconds: a turn that is cut off sooner than this might have nothing to show
 
 
@@ -37,7 +38,7 @@ def drive(jobs: list[Job], method: str) -> tuple[list[list[Estimate]], bool]:
 
 
 def _take_turns(groups: list[Group], call: Call, progress: Progress) -> None:
-    """Each group gets an even share of the time left. Those that it does not finish share what the others leave."""
+    """Each group first gets a short turn, for a rough interval. The unfinished share the rest, the widest first."""
     clock, waiting, shares = call.clock, deque(groups), dict.fromkeys(groups, 0.0)
     held: list[Group] = []
     dropped: list[Group] = []
@@ -53,7 +54,8 @@ def _take_turns(groups: list[Group], call: Call, progress: Progress) -> None:
         # One endless round must not leave the groups that have had no turn with nothing.
         others_unserved = bool(waiting) and waiting[-1].estimates is None
         clock.deadline = min(now + max(left / 2, LEAST_PATIENCE), clock.total) if others_unserved else clock.total
-        group.take_turn(now + left / (others + 1) if others or dropped else np.inf, partial(report, group))
+        turn = left / (others + 1) * (1 if group.estimates else FIRST_TURN)
+        group.take_turn(now + turn if others or dropped else np.inf, partial(report, group))
         if group.finished:
             report(group, 1.0)
         elif len(held) < GROUPS_HELD:
@@ -64,7 +66,7 @@ def _take_turns(groups: list[Group], call: Call, progress: Progress) -> None:
         if clock.elapsed >= clock.total:
             return
         if not waiting:
-            waiting, held, dropped = deque(held + dropped), [], []
+            waiting, held, dropped = deque(sorted(held + dropped, key=Group.widest_error, reverse=True)), [], []
 
 
 def _estimates(group: Group, interrupted: bool) -> list[Estimate]:

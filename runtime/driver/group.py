@@ -8,7 +8,7 @@ import numpy as np
 from kactree.runtime.diagnostics import reasons
 from kactree.runtime.driver.candidates import candidates
 from kactree.runtime.driver.choice import Choice
-from kactree.runtime.estimation.estimate import Call, Estimate
+from kactree.runtime.estimation.estimate import CONVERGED, Call, Estimate
 from kactree.runtime.model.targets import Targets
 from kactree.runtime.support.clock import OutOfTime
 from kactree.runtime.support.errors import ProblemError
@@ -35,6 +35,11 @@ class Group:
         self._choice: Choice | None = None
         self._rounds = 0  # that the choice has done
         self._rounds_estimated = -1  # that the estimates rest on
+
+    def widest_error(self) -> float:
+        """So far, among the targets that have not converged."""
+        errors = (estimate.error for estimate in self.estimates or [Estimate()] if estimate.status != CONVERGED)
+        return max(errors, default=0.0)
 
     def drop_sums(self) -> None:
         """Keep only the estimates. Another turn would start again from the first round."""

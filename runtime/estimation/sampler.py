@@ -57,11 +57,12 @@ class Sampler:
         return tuning.FEWEST_ORDERS
 
     def first_blocks(self, order: int) -> int:
-        """In each replicate. The orders that meet the data, or a source, look harder for rare features."""
+        """In each replicate. The orders that meet the data, or a source, get more: that saves a round."""
         if order > (1 if self.instance.outline.explicit or len(self.instance.unknowns) > 1 else 0):
             return 1
         cost = self.guess_cost(np.array(order), np.zeros(())) * self.setting.lanes * REPLICATES
-        return int(2 ** np.clip(np.round(np.log2(tuning.FIRST_LOOK_WORK / cost)), *np.log2(tuning.FIRST_LOOK_BLOCKS)))
+        alone = np.clip(tuning.FIRST_LOOK_WORK / cost, *tuning.FIRST_LOOK_BLOCKS)
+        return max(2 ** round(np.log2(alone / len(self.targets) ** 0.5)), tuning.FEWEST_FIRST_BLOCKS)
 
     def reach(self, order: int) -> int:
         """Get ready to sample this order. Gives the highest that can be sampled, if that is lower."""

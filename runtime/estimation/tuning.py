@@ -42,7 +42,8 @@ MOST_WORK_TO_MEET = 1e10  # a feature that this much work would not meet is out 
 
 # Rounds
 FIRST_LOOK_WORK = 4e5  # on an order that meets the data or a source, in the first round
-FIRST_LOOK_BLOCKS = (8, 64)  # the least and the most in each replicate that this gives
+FIRST_LOOK_BLOCKS = (8, 64)  # the least and the most in each replicate that this gives a lone target
+FEWEST_FIRST_BLOCKS = 2  # for one of many, which share the cost of a round: enough for a tail index
 FIRST_LOOK_SHARE = 8  # with a fixed count of samples, an order's first look takes at most one in this many
 MOST_DOUBLINGS = 3  # in one round: the noise is looked at again before much is staked on it
 ROUNDING_UP = 0.3  # of a doubling: a round more costs more than a few samples too many
