@@ -7,15 +7,17 @@ part of F changes it by A^(k-1) / k! times that. A coefficient that acts only ra
 import math
 from collections.abc import Callable
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from kactree.runtime.diagnostics.reaction import ZERO, with_unknowns
 from kactree.runtime.diagnostics.survey import Survey
+from kactree.runtime.diagnostics.terms import ZERO, is_plain, terms_of, with_unknowns
 from kactree.runtime.diagnostics.unmet import Unmet
 from kactree.runtime.ir.formula import Formula
 
+OFF_CENTRE = 0.6  # of a range of u: a third value, so that no symmetry of F hides its change
 HERMITE = 2.0  # standard deviations out, where a derivative's weight is taken
 
 
@@ -36,7 +38,8 @@ class UnmetByOrder:
         self.instance, self.outline = survey.instance, survey.instance.outline
         self._ranks = np.arange(orders + 1 if orders else len(growth) + 1)
         self._factorials = np.array([math.factorial(k) for k in self._ranks.tolist()], dtype=float)
-        self.rare_slope = np.zeros(len(survey.left))  # the mean slope of F's terms in t or x, times the horizon
+        self._on_data_along: dict[int, Unmet] = {}
+        self._multiplied: dict[int, Formula] = {}  # by unknown, F's terms that hold both an unknown and t or x
         with np.errstate(all="ignore"):
             self._parts = [part for k in range(len(growth)) for part in self._parts_of(k)]
 
@@ -60,41 +63,68 @@ class UnmetByOrder:
         found = np.nan_to_num(found, posinf=np.inf)
         return found.sum(axis=0) * (counts > 0), [names[k] for k in found.sum(axis=2).argmax(axis=0).tolist()]
 
+    @cached_property
+    def overshoots(self) -> list[np.ndarray]:
+        """By unknown and target: how far from u one sample lands when it meets a tall feature."""
+        found = [data.outlier_height() for data in self.survey.data]
+        for unknown, unmet in self._on_data_along.items():
+            found[unknown] = found[unknown] + unmet.outlier_height() * self.survey.left
+        return found
+
+    def coefficient_slope(self) -> np.ndarray:
+        """By target: the mean slope of F's terms in t or x, times the horizon, wherever a sample can land."""
+        found, margins = np.zeros(len(self.survey.left)), [float(each.max()) for each in self.overshoots]
+        with np.errstate(all="ignore"):
+            for unknown, share in product(self._multiplied, {0, any(margins)}):
+                ranges = [
+                    (low - share * m, high + share * m) for (low, high), m in zip(self._ranges, margins, strict=True)
+                ]
+                found = np.maximum(found, self._change_over(unknown, ranges)[1][:, 0])
+        return found
+
     def _parts_of(self, unknown: int) -> list[_Part]:
         data = self.survey.data[unknown]
         parts = [_Part("the data", data, self._weights(unknown, 0))] if data.has_outliers else []
-        terms = [term for term in _terms(self.outline.remainders[unknown]) if not _is_plain(term)]
+        terms = [term for term in terms_of(self.outline.remainders[unknown]) if not is_plain(term)]
         explicit = [term for term in terms if term.holds("t", "x")]
         if explicit or (terms and self._tall_data_enters(terms)):
             on_data = with_unknowns(Formula("add", tuple(terms)), self._on_data)
             if explicit:
-                parts.append(_Part("F", self.survey.unmet(on_data, unknown, along=True), self._weights(unknown, 1)))
+                unmet = self._on_data_along[unknown] = self.survey.unmet(on_data, unknown, along=True)
+                parts.append(_Part("F", unmet, self._weights(unknown, 1)))
             else:
                 weights = self._weights(unknown, 1, self.survey.left[:, None])
                 parts.append(_Part("F", self.survey.unmet(on_data, unknown), weights))
         if multiplied := tuple(term for term in explicit if term.holds("unknown")):
-            parts += self._coefficient_parts(unknown, Formula("add", multiplied))
+            self._multiplied[unknown] = Formula("add", multiplied)
+            parts += self._coefficient_parts(unknown)
         return [part for part in parts if part.unmet.has_outliers or np.any(part.chances < 1)]
 
     def _tall_data_enters(self, terms: list[Formula]) -> bool:
         held = {node.name for term in terms for node in term.walk() if node.op == "unknown" and not node.indices}
         return any(self.survey.data[self.instance.unknowns.index(name)].has_outliers for name in held)
 
-    def _coefficient_parts(self, unknown: int, terms: Formula) -> list[_Part]:
-        """The change in these terms over the range of u shows a coefficient even where the data is zero."""
-        low, middle, high = (with_unknowns(terms, self._within_reach(share)) for share in (0.0, 0.6, 1.0))
-        change = Formula("add", (_distance(low, middle), _distance(middle, high)))
-        unmet = self.survey.unmet(change, unknown, along=True)
+    def _change_over(self, unknown: int, ranges: list[tuple[float, float]]) -> tuple[Unmet, np.ndarray, np.ndarray]:
+        """How the terms in t or x change over these values of u, which shows a coefficient even where the data is 0.
+
+        Then come their mean slope times the horizon, and the chance of meeting the coefficient.
+        """
+        terms = self._multiplied[unknown]
+        low, middle, high = (with_unknowns(terms, self._within(ranges, share)) for share in (0.0, OFF_CENTRE, 1.0))
+        unmet = self.survey.unmet(
+            Formula("add", (_distance(low, middle), _distance(middle, high))), unknown, along=True
+        )
         mean, square = unmet.moments()
-        least, most = self._ranges[unknown]
-        slope = np.nan_to_num(mean * self.survey.left / (most - least), posinf=0)[:, None]
-        self.rare_slope = np.maximum(self.rare_slope, slope[:, 0])
+        slope = np.nan_to_num(mean * self.survey.left / np.ptp(ranges[unknown]), posinf=0)
+        return unmet, slope[:, None], np.where(square > 0, np.minimum(mean**2 / square, 1), 1)[:, None]
+
+    def _coefficient_parts(self, unknown: int) -> list[_Part]:
+        unmet, slope, chance = self._change_over(unknown, self._ranges)
         once = _Part("F", unmet, self._weights(unknown, 1, floor=1.0))
         if not self.orders:
             return [once]
         later = np.maximum(self._ranks - 1, 0)
         repeats = self._weights(unknown, 1)()[:, 1:3].max(axis=1, keepdims=True) * slope**later / self._factorials
-        chance = np.where(square > 0, np.minimum(mean**2 / square, 1), 1)[:, None]  # of meeting the coefficient
         return [once, _Part("F", unmet, lambda: repeats * (later > 0), chance**later)]
 
     def _weights(self, unknown: int, first: int, scale: np.ndarray | float = 1.0, floor: float = 0.0) -> Callable:
@@ -170,9 +200,9 @@ class UnmetByOrder:
             return _number(self._typical_derivative(atom))
         return self.outline.data[self.instance.unknowns.index(atom.name)]
 
-    def _within_reach(self, share: float) -> Callable[[Formula], Formula]:
+    def _within(self, ranges: list[tuple[float, float]], share: float) -> Callable[[Formula], Formula]:
         def value(atom: Formula) -> Formula:
-            low, high = self._ranges[self.instance.unknowns.index(atom.name)]
+            low, high = ranges[self.instance.unknowns.index(atom.name)]
             return _number(share * self._typical_derivative(atom) if atom.indices else low + share * (high - low))
 
         return value
@@ -189,13 +219,3 @@ def _number(value: float) -> Formula:
 
 def _distance(first: Formula, second: Formula) -> Formula:
     return Formula("abs", (Formula("add", (first, Formula("mul", (_number(-1.0), second)))),))
-
-
-def _terms(formula: Formula) -> tuple[Formula, ...]:
-    return formula.args if formula.op == "add" else (formula,)
-
-
-def _is_plain(term: Formula) -> bool:
-    """A constant, or a constant times one unknown or derivative."""
-    moving = [part for part in (term.args if term.op == "mul" else (term,)) if part.holds("t", "x", "unknown")]
-    return not moving or (len(moving) == 1 and moving[0].op == "unknown")

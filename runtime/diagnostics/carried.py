@@ -12,8 +12,8 @@ from kactree.runtime.diagnostics import reasons
 from kactree.runtime.diagnostics.detail import COVERED, HEIGHT_PER_DETAIL, MARGIN, hidden_detail
 from kactree.runtime.diagnostics.diagnostic import Doubts
 from kactree.runtime.diagnostics.law import PathLaw, probe_normals
-from kactree.runtime.diagnostics.reaction import ZERO, with_unknowns
 from kactree.runtime.diagnostics.survey import Survey
+from kactree.runtime.diagnostics.terms import ZERO, with_unknowns
 from kactree.runtime.diagnostics.unmet import Unmet
 
 TRACED_PATHS, TRACED_STEPS = 16, 8  # Heun's rule then follows half a turn of a rotation within a tenth

@@ -13,8 +13,8 @@ import numpy as np
 from kactree.runtime.diagnostics import reasons
 from kactree.runtime.diagnostics.detail import COVERED, MARGIN, STRIDES, hidden_detail
 from kactree.runtime.diagnostics.diagnostic import Doubts
-from kactree.runtime.diagnostics.reaction import with_unknowns
 from kactree.runtime.diagnostics.survey import Survey
+from kactree.runtime.diagnostics.terms import with_unknowns
 
 SIDE, COARSE_SIDE = 1024, 16  # points on each side of a scan for detail, and of one for the coefficients
 REACHES = {1: 2.0, 2: 10.0}  # how far a term of this order acts, in its own lengths

@@ -1,6 +1,6 @@
 """F as a function of the unknowns' values: how far it can take them, and how steep it is on the way."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -8,24 +8,17 @@ import numpy as np
 
 from kactree.runtime.diagnostics.cells import values_at
 from kactree.runtime.diagnostics.law import PROBES, PathLaw
+from kactree.runtime.diagnostics.terms import ZERO, with_unknowns
 from kactree.runtime.diagnostics.unmet import common_range
 from kactree.runtime.ir.bounds import Interval
 from kactree.runtime.ir.formula import REDUCTIONS, Formula
 from kactree.runtime.model.instance import Instance
 
-ZERO = Formula("number", name="0")
 STRIDE = 4  # of the probes, where each is paired with many values of u
 CLIMB = np.append(
     0, np.geomspace(1e-4, 16, 96)
 )  # distances from the data, in units of the first speed times the horizon
 SLOPE_GRID = np.linspace(0, 1, 65)  # over the range of u, and again over the steepest cell of that
-
-
-def with_unknowns(formula: Formula, replacement: Callable[[Formula], Formula]) -> Formula:
-    """The formula with each unknown, and each derivative of one, replaced."""
-    if formula.op == "unknown":
-        return replacement(formula)
-    return formula._replace(args=tuple(with_unknowns(arg, replacement) for arg in formula.args))
 
 
 class Reaction:
@@ -135,16 +128,17 @@ class Reaction:
         low, high = self.reach[unknown]
         return np.where(high > low, (high - low) / 8, 1e-30)
 
-    def lipschitz(self, shifts: np.ndarray) -> np.ndarray:
-        """By start: F's constant over the values that u can take, with these multiples of the unknowns taken out.
+    def lipschitz(self, shifts: np.ndarray, margins: list[np.ndarray]) -> np.ndarray:
+        """By start: F's constant within `margins` of u's reach, with these multiples of the unknowns taken out.
 
         The steepest slope in u is averaged along the paths. For a system it is the spectral radius of such slopes.
         """
         count, probes = len(self.data), np.s_[::STRIDE]
         found = np.zeros((len(self.left), count, count))
         with np.errstate(all="ignore"):
-            for equation, unknown in np.ndindex(count, count):
-                low, high = self.reach[unknown]
+            for equation, unknown, widened in np.ndindex(count, count, 1 + any(m.any() for m in margins)):
+                margin = widened * margins[unknown][:, None, None]
+                low, high = self.reach[unknown][0] - margin, self.reach[unknown][1] + margin
                 width, shift = high - low, shifts[unknown] * (equation == unknown)
                 for _ in range(2):  # a jump is as steep as the grid is fine
                     grid = low + width * SLOPE_GRID

@@ -26,6 +26,25 @@ class Traits(NamedTuple):
     samples: bool = True  # it evaluates the formulas at random times and places
 
 
+def gaussian_law(instance: Instance, targets: Targets, gaussian: Gaussian) -> PathLaw:
+    """Of a process with constant coefficients, from each target to the data."""
+    left, widths = targets.left[:, None], np.sqrt(np.where(gaussian.variances > 0, gaussian.variances, 1))
+    root = (gaussian.root / widths[:, None])[None] if gaussian.rank > 0 else None
+    return _straight_law(
+        instance, targets, targets.places[:, 1:] + gaussian.drift * left, gaussian.variances * left, root
+    )
+
+
+def _straight_law(
+    instance: Instance, targets: Targets, means: np.ndarray, variances: np.ndarray, root: np.ndarray | None
+) -> PathLaw:
+    """With these means and variances at the end."""
+    times = instance.origin + instance.direction * targets.left[:, None] * np.array([1.0, 0.0])
+    means = np.stack([targets.places[:, 1:], means], axis=1)
+    means[means == -np.inf] = LOG_OF_ZERO
+    return PathLaw(times, means, np.stack([0 * variances, variances], axis=1), root)
+
+
 class Survey:
     """Arrays are by target. A place is the time left to the data, and then the position."""
 
@@ -46,10 +65,7 @@ class Survey:
     @cached_property
     def law(self) -> PathLaw:
         """Of the paths that the target's own unknown follows."""
-        root = self.gaussian.root if self.gaussian.rank > 0 else None
-        if root is not None:
-            root = (root / np.sqrt(np.where(self.gaussian.variances > 0, self.gaussian.variances, 1))[:, None])[None]
-        return self._law(self.centres, self.widths**2, root)
+        return gaussian_law(self.instance, self.targets, self.gaussian)
 
     def law_of(self, unknown: int) -> PathLaw:
         """Of the paths that reach an unknown's data. They follow the target's generator first, and then its own."""
@@ -57,13 +73,8 @@ class Survey:
         if other is self.gaussian:
             return self.law
         gap = (other.drift - self.gaussian.drift) * left / 2
-        return self._law(self.centres + gap, np.maximum(self.widths**2, other.variances * left) + gap**2 / 3, None)
-
-    def _law(self, means: np.ndarray, variances: np.ndarray, root: np.ndarray | None) -> PathLaw:
-        times = self.instance.origin + self.instance.direction * self.left[:, None] * np.array([1.0, 0.0])
-        means = np.stack([self.targets.places[:, 1:], means], axis=1)
-        means[means == -np.inf] = LOG_OF_ZERO
-        return PathLaw(times, means, np.stack([0 * variances, variances], axis=1), root)
+        variances = np.maximum(self.widths**2, other.variances * left) + gap**2 / 3
+        return _straight_law(self.instance, self.targets, self.centres + gap, variances, None)
 
     def unmet(self, formula: Formula, unknown: int, along: bool = False) -> Unmet:
         """Of a formula in this unknown's data or equation."""

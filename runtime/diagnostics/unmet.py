@@ -137,6 +137,23 @@ class Unmet:
             heights, chance = self._heights(self._cells), self._cells.chance
             return first[:, 0] + (chance * heights).sum(axis=1), second[:, 0] + (chance * heights * heights).sum(axis=1)
 
+    def outlier_height(self) -> np.ndarray:
+        """By start, the mean height beyond the common range, weighted by the part of the mean that each holds."""
+        if not self.has_outliers:
+            return np.zeros(len(self.values))
+        with np.errstate(all="ignore"):
+            first, second = self.moments()
+            return np.nan_to_num((second - self._common_moment(2)[:, 0]) / first, posinf=LARGE)
+
+    def strata(self) -> tuple[Cells, np.ndarray, np.ndarray]:
+        """Cells that isolate the formula's features, their `Grid.mixing`, and by start the mass that lies beyond."""
+        with np.errstate(all="ignore"):
+            if not isinstance(self._chart, Grid):
+                self._subdivide(np.ones((1, 1)))
+            self.bound(MISSED, np.maximum(self.common[1] - self.common[0], 0) / PROBES * self.scale)
+            assert isinstance(self._chart, Grid)
+            return self._cells, self._chart.mixing, (self._tails[1].mass(np.ones((1, 1))) * self.scale)[:, 0]
+
     def places(self, start: int = 0, negligible: Any = 0.0) -> Places:
         """Where the formula leaves its common range most. There are none in over `GRID_AXES` coordinates."""
         self.bound(MISSED, negligible)
@@ -197,7 +214,7 @@ class Unmet:
         return np.where(gap < LARGE, gap, PROBES * size)
 
     def _subdivide(self, chance: np.ndarray) -> None:
-        if self._grid and self._rounds == 0:
+        if self._grid and self._chart is self._by_radius:
             self._chart = Grid(*self._grid)
             self._cells = self._chart.start(self.along)
             self._tails = [self._tails[0], self._tail(self._shells, self._far_heights(self._shells))]

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kactree.runtime.diagnostics.unmet import MISSED
 from kactree.runtime.estimation.estimate import ROUNDING, WIDTH
 from kactree.runtime.estimation.tally import Terms
 from kactree.runtime.estimation.truncation import Truncation, short_series_bound
-from kactree.runtime.estimation.tuning import NEGLIGIBLE
+from kactree.runtime.estimation.tuning import NEGLIGIBLE, QUIET_ORDER, SPARSE
 
 # By Cauchy-Schwarz, hypot(WIDTH * noise, BIAS_WIDTH * bias) is at least bias + 1.645 * noise: 95% on the one side.
 BIAS_WIDTH = (1 - (1.645 / WIDTH) ** 2) ** -0.5
@@ -34,6 +35,23 @@ def with_unmet(terms: Terms, unmet: np.ndarray, goal: np.ndarray) -> Terms:
     variance = np.where(unmet > 0, unmet * unmet.sum(axis=1, keepdims=True), 0) * (BIAS_WIDTH / WIDTH) ** 2
     size = np.maximum(terms.size, np.where(unmet > NEGLIGIBLE * goal[:, None], unmet, 0))
     return terms._replace(noise=np.sqrt(terms.noise**2 + variance), size=size)
+
+
+def unmet_in_silence(terms: Terms) -> np.ndarray:
+    """What an order can hold whose samples were all zero, if those of the last order before it nearly all were.
+
+    Its trees are then rare, not absent. By the rule of three it holds at most 3/n of that order's usual height, and
+    it is not taken to be larger than that order's own fall would leave.
+    """
+    silent = terms.size <= QUIET_ORDER * terms.size.max(axis=1, keepdims=True)
+    rows, orders = np.arange(len(silent))[:, None], np.arange(silent.shape[1])
+    if not (silent & (terms.count > 0))[:, 2:].any():
+        return np.zeros(silent.shape)
+    last = np.maximum.accumulate(np.where(silent, 0, orders), axis=1)
+    size, spread = terms.size[rows, last], terms.spread[rows, last]
+    fall = np.fmin(size / terms.size[rows, last - 1], 1) ** (orders - last)
+    found = np.minimum(MISSED * spread**2 / size / terms.count, size * fall)
+    return np.where(silent & (terms.count > 0) & (last > 0) & (spread > SPARSE * size), found, 0)
 
 
 def allow_short_series(tail: Truncation, terms: Terms, top: np.ndarray, at_ceiling: np.ndarray) -> None:

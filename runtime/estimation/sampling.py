@@ -8,7 +8,7 @@ import numpy as np
 from kactree.runtime.diagnostics import reasons
 from kactree.runtime.diagnostics.registry import doubts
 from kactree.runtime.estimation import allocation, tuning
-from kactree.runtime.estimation.cuts import BIAS_WIDTH, Cuts, allow_short_series, cuts_of, with_unmet
+from kactree.runtime.estimation.cuts import BIAS_WIDTH, Cuts, allow_short_series, cuts_of, unmet_in_silence, with_unmet
 from kactree.runtime.estimation.estimate import (
     BUDGET,
     CONVERGED,
@@ -157,8 +157,9 @@ class SampledRun(Run):
 
     def _count_unmet(self, chosen: np.ndarray, terms: Terms, goal: np.ndarray) -> Terms:
         """Add what the samples can have missed, and end the run where no more of them would meet it."""
+        in_silence = np.zeros(1) if self.call.instance.outline.linear else unmet_in_silence(terms)  # one leaf, or many
         if not self.sampler.unmet.matters:
-            return terms
+            return with_unmet(terms, in_silence, goal) if in_silence.any() else terms
         negligible = np.fmax(tuning.MINOR_SHARE * goal[:, None], terms.noise)
         unmet, culprits = self.sampler.unmet.bounds(chosen, terms.count, negligible)
         total = BIAS_WIDTH * unmet.sum(axis=1)
@@ -175,7 +176,7 @@ class SampledRun(Run):
                     index = terms.tail_index[row, 0]
                     unbounded = index < 2 and not self.sampler.tail_is_bounded()[chosen[row]]
                     finding.flag(self.sampler.heavy_tails(index, 0) if unbounded else reason)
-        return with_unmet(terms, unmet, goal)
+        return with_unmet(terms, np.maximum(unmet, in_silence), goal)
 
     # What each target needs next
 

@@ -6,6 +6,7 @@ Work is in nanoseconds, counted from the operations and never timed, so that a s
 # Noise
 RESOLVED = 2.0  # standard errors from zero, beyond which a term is told from its noise
 QUIET_ORDER = 1e-15  # of the largest order's size: an order below this is rounding
+SPARSE = 1.5  # times its size: a sample with a wider spread than this is zero more often than not
 NEGLIGIBLE = 1e-3  # of the tolerance: a noise or a bound below this decides nothing
 
 # Heavy tails

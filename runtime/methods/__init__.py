@@ -4,6 +4,7 @@ method     the protocol `Method`, and helpers for its members
 registry   every method, in the order that "auto" tries them
 exact      orders summed without noise, where nothing diffuses
 series     trees sampled by order
+stratified the series of a linear equation, with samples sent to narrow features
 bounded    trees whose samples stay in an interval
 picard     multilevel Picard iteration
 paper      the published estimator

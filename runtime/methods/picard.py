@@ -21,7 +21,7 @@ from kactree.runtime.methods.method import (
 from kactree.runtime.model.instance import Instance
 from kactree.runtime.model.targets import Targets
 
-MOST_LIPSCHITZ = 10.0  # times the horizon: the first look at the level that it needs would take seconds
+MOST_LIPSCHITZ = 6.0  # times the horizon: levels are then judged from the eighth on, at thousands of leaves a sample
 
 
 class Picard(Sampler):
@@ -46,9 +46,9 @@ class Picard(Sampler):
 
     @cached_property
     def _lipschitz(self) -> np.ndarray:
-        """By target: the Lipschitz constant of what is left of F, times the horizon."""
-        common = self.survey.reaction.lipschitz(self.setting.options) * self.targets.left
-        return np.maximum(common, self.unmet.rare_slope)
+        """By target: the Lipschitz constant of what is left of F, times the horizon. F meets estimates, not u."""
+        common = self.survey.reaction.lipschitz(self.setting.options, self.unmet.overshoots) * self.targets.left
+        return np.maximum(common, self.unmet.coefficient_slope())
 
     def truncation(self, tally: Tally, chosen: np.ndarray, terms: Terms, known: np.ndarray) -> Truncation:
         """The change at level n can be as large as (L T)^n / n!, so the first levels say nothing of a stiff F."""

@@ -18,6 +18,7 @@ from kactree.runtime.methods.exact.method import sums_exactly
 from kactree.runtime.methods.method import Candidate, Runs, beyond_gaussian_trees, has_series, sampled
 from kactree.runtime.methods.series.coordinates import coordinate_chances
 from kactree.runtime.methods.series.freezing import frozen_groups
+from kactree.runtime.methods.stratified import has_two_terms, stratified_runs
 from kactree.runtime.model.instance import Instance
 from kactree.runtime.model.targets import Targets
 
@@ -144,6 +145,8 @@ class SeriesMethod:
         outline, cuts = instance.outline, cuts_of(instance)
         if not outline.order:
             starts = [sampled(Series, cut=cut, frozen=None) for cut in cuts]
+            if has_two_terms(instance):
+                starts.insert(1, partial(stratified_runs, cut=cuts[0]))
             narrow = sampled(Series, cut=cuts[0], frozen=None, widened=False)
         else:
             starts = [partial(_frozen_series, cut=cut) for cut in cuts]

@@ -1,5 +1,7 @@
 """Parts of the data or F that the first samples never meet. Each answer must be right, or flagged for a true reason."""
 
+import warnings
+
 import numpy as np
 import pytest
 from known_values import assert_right, flagged, gaussian_mean, solver_of
@@ -21,7 +23,7 @@ def test_a_narrow_range_digital_and_a_far_tail():
 @pytest.mark.parametrize("method", ["series", "picard"])
 def test_a_brief_source(method):
     solver = solver_of("u_t = u_xx/2 + where(0.6 < t < 0.6001, 1e4, 0)*cos(x)", initial="1", T=1)
-    assert_right(solver.solve(0.0, tol=0.03, seed=1, method=method), 1 + np.exp(-0.2))
+    assert_right(solver.solve(0.0, tol=0.03, seed=1, method=method, max_seconds=20), 1 + np.exp(-0.2))
 
 
 def test_a_rate_that_acts_in_a_window_must_be_met_twice():
@@ -59,3 +61,44 @@ def test_a_reason_speaks_of_the_user_s_coordinates():
     solver = solver_of("V_t + S^2*V_SS/8 + sqrt(S - 90)*sin(V) = 0", terminal="S", T=1, variables=["S"])
     reason = flagged(solver, 100.0, method="series")
     assert "S - 90" in reason and "at S = " in reason and "logS" not in reason
+
+
+@pytest.mark.parametrize("quantity", ["u", "u_x", "u_xy", "u_zz"])
+def test_samples_are_sent_to_a_narrow_bump(quantity):
+    """One path in a hundred million meets it. It spreads as the Gaussian density of the paths."""
+    solver = solver_of(
+        "u_t = laplacian(u)/2 + u_xy/2 + u_z - u/2",
+        initial="3 + exp(-((x - 0.5)^2 + y^2 + z^2)/(2*w^2))/w^3",
+        T=1,
+        variables=["x", "y", "z"],
+        parameters={"w": 2e-3},
+    )
+    precision, gap = np.linalg.inv([[1, 0.5, 0], [0.5, 1, 0], [0, 0, 1]]), np.array([-0.5, 0.3, 1.2])
+    score, bump = -precision @ gap, np.exp(-gap @ precision @ gap / 2) / np.sqrt(0.75)
+    second = (np.outer(score, score) - precision) * bump
+    truth = {"u": 3 + bump, "u_x": score[0] * bump, "u_xy": second[0, 1], "u_zz": second[2, 2]}[quantity]
+    result = solver.solve([0.0, 0.3, 0.2], quantity=quantity, tol=2e-3, seed=1, method="series", max_seconds=20)
+    assert_right(result, truth * np.exp(-0.5))
+
+
+@pytest.mark.parametrize(("quantity", "shape"), [("u", np.cos(0.4)), ("u_x", -np.sin(0.4))])
+def test_samples_are_sent_to_a_flash(quantity, shape):
+    solver = solver_of("u_t = u_xx/2 - u + where(0.6 < t < 0.6000001, 1e7, 0)*cos(x)", initial="0", T=1)
+    result = solver.solve(0.4, quantity=quantity, tol=1e-3, seed=1, method="series", max_seconds=20)
+    assert_right(result, shape * np.exp(-0.6))
+
+
+def test_orders_whose_trees_are_too_rare_to_draw_do_not_end_the_series():
+    """From order 5 on, no tree has all its leaves in the patch. The value is from finite differences."""
+    solver = solver_of(
+        "u_t = 0.66981*u_xx + 0.96189*u*(1 - u)", initial="where(abs(x) < 0.54768, 0.77507, 0)", T=1.70377
+    )
+    with warnings.catch_warnings(action="ignore"):
+        result = solver.solve(1.38063, samples=2_000_000, seed=1, method="series")
+    assert abs(result.value - 0.4045) <= result.error
+
+
+def test_picard_is_not_trusted_where_its_estimates_overshoot():
+    """A sample that meets the window lands near u = 50, where this F is far steeper than on the solution."""
+    solver = solver_of("u_t = u_xx/2 + where(0.32 < t < 0.323, 80, 0)*(1 - u^2)", initial="0.4 + cos(x)/3", T=0.7)
+    assert "too steep" in flagged(solver, method="picard")
