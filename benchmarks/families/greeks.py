@@ -19,7 +19,8 @@ def _case(keys: dict[str, Any], point: dict[str, float], solution: Callable[...,
     units = [abs(at[name]) if name in ("S", "K", "B", "X", "Y") else 1 for name in names]
     scale = SMALL * abs(derivative(solution, at, [])) / float(mpmath.fprod(units))
     quantity = "u_t" if by == "t" else f"diff(u, {', '.join(names)})"
-    return Case(keys, list(point.values()), known(derivative(solution, at, names)), quantity, scale)
+    x = list(point.values())
+    return Case(keys, x if len(x) > 1 else x[0], known(derivative(solution, at, names)), quantity, scale)
 
 
 def call_greeks(chance: Chance) -> Case:
