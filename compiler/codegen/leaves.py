@@ -1,5 +1,6 @@
 """All that a module knows of its base functions: the leaves that are written out, and programs for the others."""
 
+from collections import Counter
 from typing import Any
 
 from sympy import Expr
@@ -26,9 +27,12 @@ NEVER, UNDIFFERENTIATED, ALWAYS = range(3)  # when a base reads the other coordi
 
 
 class Leaves:
-    """With `on_data`, the unknowns in a base stand for the data; otherwise for estimates."""
+    """With `on_data`, the unknowns in a base stand for the data; otherwise for estimates.
 
-    def __init__(self, problem: Evolution, bases: list[Expr], on_data: bool, names: Names) -> None:
+    Unless they are `sampled`, leaves are evaluated a few times only, so fewer are worth writing out.
+    """
+
+    def __init__(self, problem: Evolution, bases: list[Expr], on_data: bool, sampled: bool, names: Names) -> None:
         self.problem, self.names, self.graph = problem, names, Graph(problem)
         count = len(problem.unknowns)
         exprs = [*problem.data, *(at_data(problem, base) if on_data else base for base in bases[count:])]
@@ -38,7 +42,8 @@ class Leaves:
         self.functions: list[Function] = []
         self._written: dict[Code, int | None] = {}
         self._costs: list[list[float]] = []
-        self._room = ALL_DERIVATIVES
+        self._room = ALL_DERIVATIVES if sampled else ALL_DERIVATIVES // 3
+        self._too_long: list[tuple[int, Counter]] = []  # and so, nearly always, are their derivatives
         self.sums: list[Function] = []
         self._sums: dict[tuple[int, ...], tuple[int, list[float]]] = {}
         for number, base in enumerate(bases[: 2 * count]):
@@ -65,11 +70,15 @@ class Leaves:
         differentiated = bool(code.axes or code.atoms)
         if code.slots() and self.named != self.fixed:  # an index may then fall on a named coordinate
             return
+        orders = Counter([*code.axes, *code.atoms])
+        if any(base == code.base and fewer <= orders for base, fewer in self._too_long):
+            return
         most = min(LONGEST_DERIVATIVE, self._room) if differentiated else LONGEST_VALUE
         local = differentiated and self._reads_others(code.base) == UNDIFFERENTIATED
         try:
             found = leaf_lines(self.graph, self.nodes[code.base], code, self.named, local, most, self._say)
         except NotUnrolled:
+            self._too_long.append((code.base, orders))
             return
         self._room -= found.size * differentiated
         self._written[code] = len(self.functions)

@@ -19,6 +19,7 @@ from kactree.runtime.ir.plan import NotApplicable, Root
 SIZES = ((12, 1500), (24, 15_000), (MAX_DEPTH, MAX_BRANCHES))
 # What is written out, of the first cut and of another. A branch takes about two milliseconds to compile.
 IN_SOURCE = ((12, 150), (6, 40))
+IN_EXACT_SOURCE = (12, 300)  # an exact sum takes every branch, and has fewer leaves written
 
 
 class ModuleWriter:
@@ -29,13 +30,15 @@ class ModuleWriter:
         self.unknowns: tuple[Root, ...] = tuple((k, ()) for k in range(len(self.problem.unknowns)))
         self.bases = codes.bases(self.problem, list(recipe.forms.values()))
         self.names = Names()
+        self._is_sampled = form.samples_time
 
     @cached_property
     def _in_source(self) -> dict[str, SourceTables]:
         """By cut. One that the problem rules out is refused when its tables are asked for."""
         found: dict[str, SourceTables] = {}
         for cut, form in self.recipe.forms.items() if self.recipe.has_tables else ():
-            size, first = IN_SOURCE[cut != self.first_cut], sum(len(each.tables.rows) for each in found.values())
+            size = IN_SOURCE[cut != self.first_cut] if self._is_sampled else IN_EXACT_SOURCE
+            first = sum(len(each.tables.rows) for each in found.values())
             try:
                 tables = tabulate(
                     Partials(form, self.bases, self.recipe.separable),
@@ -69,7 +72,7 @@ class ModuleWriter:
     @cached_property
     def _leaves(self) -> Leaves:
         """Shallow codes first, as most leaves are theirs."""
-        leaves = Leaves(self.problem, self.bases, self.recipe.has_tables, self.names)
+        leaves = Leaves(self.problem, self.bases, self.recipe.has_tables, self._is_sampled, self.names)
         rows = [(row, each.printer) for each in self._in_source.values() for row in each.tables.rows]
         for row, printer in sorted(rows, key=lambda pair: pair[0].generation):
             if row.code.kind != CONSTANT:

@@ -4,7 +4,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import sympy
-from sympy import Expr, Mul
+from sympy import Add, Expr, Mul
 
 from kactree.compiler.mechanism.codes import CONSTANT, UNKNOWN, WEIGHT, Code, slot
 from kactree.compiler.mechanism.tabulate import Branch, Child, Row, Tables
@@ -186,13 +186,23 @@ class Printer:
     def is_factor(self, row: int) -> bool:
         return self.tables.rows[row].code.kind in (WEIGHT, CONSTANT)
 
-    def branch(self, row: Row, branch: Branch) -> dict[str, Any]:
-        used = len(row.code.slots())
+    def _coefficient(self, branch: Branch) -> Expr:
         factors = [self.factor(child) for child in branch.children if self.is_factor(child.row)]
         if branch.on_step:
             hermite = f"H[{','.join(map(self._axis, branch.on_step))}]"
             factors.append(algebra.variable("parameter", hermite))
-        coefficient = sympy.Rational(branch.coefficient) * Mul(*factors)
+        return sympy.Rational(branch.coefficient) * Mul(*factors)
+
+    def branches(self, row: Row) -> list[dict[str, Any]]:
+        """Like branches are shown as one. A sampler keeps those apart whose coefficients have different factors."""
+        alike: dict[tuple, list[Branch]] = {}
+        for branch in row.branches:
+            children = sorted(child for child in branch.children if not self.is_factor(child.row))
+            alike.setdefault((branch.opened, branch.on_step, *children), []).append(branch)
+        return [view for group in alike.values() if (view := self.branch(row, *group))["value"] != 0]
+
+    def branch(self, row: Row, branch: Branch, *alike: Branch) -> dict[str, Any]:
+        used, coefficient = len(row.code.slots()), Add(*map(self._coefficient, (branch, *alike)))
         said = self._say(coefficient, used + branch.opened)
         children = [child for child in branch.children if not self.is_factor(child.row)]
         return {
@@ -222,9 +232,7 @@ class Printer:
                     self.name(row.code).text,
                     self.formula(row.code),
                     row.generation,
-                    [self.branch(row, branch) for branch in row.branches]
-                    if row.generation < self.tables.depth
-                    else None,
+                    self.branches(row) if row.generation < self.tables.depth else None,
                 )
                 for row in rows
             ],
