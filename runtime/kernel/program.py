@@ -50,6 +50,20 @@ class Program:
         found = self.layout["quadratics"]
         return found and [[Formula.from_json(formula) for formula in three] for three in found]
 
+    def question(self, base: int, atom: tuple, axes: tuple) -> np.ndarray:
+        """For `Kernel.evaluate`. A code along one coordinate that the problem does not name is a leaf with an index."""
+
+        def words(index: int | None) -> list[int]:
+            def written(along: tuple) -> list[int]:
+                return [len(along), *sorted(-1 if axis == index else axis for axis in along)]
+
+            return [base, *written(axes), *([1, atom[0], *written(atom[1])] if atom else [0])]
+
+        free = {*axes, *(atom[1] if atom else ())}.difference(self.layout["named"]) if self.indexed else set()
+        index = min(free, default=None)
+        leaf = self.leaves.get(np.array(words(index), dtype=np.int32).tobytes(), -1)
+        return np.array([leaf, index or 0, *words(None)], dtype=np.int32)
+
     def at_dimension(self, dim: int) -> tuple[np.ndarray, np.ndarray]:
         """The operations of each written leaf, and a row for each base."""
         if dim not in self._by_dimension:

@@ -11,7 +11,7 @@ import numpy as np
 
 from kactree.runtime.ir.plan import FROZEN_DIFFUSION, FROZEN_DRIFT, PACKED, Module, Tables
 from kactree.runtime.ir.source import Source
-from kactree.runtime.kernel import library
+from kactree.runtime.kernel import library, memory
 from kactree.runtime.kernel.pilot import Pilot, Pilots
 from kactree.runtime.kernel.program import SUMS_COST, VALUE_COST, Program, StepNumbers
 from kactree.runtime.kernel.radial import Radial
@@ -24,6 +24,8 @@ COUNT, SUM, SQUARES, SIZES, WORK, FLAGGED, MARKED_SUM, MARKED_SIZES, LARGEST = r
 KEPT = 4  # largest blocks in a tally
 SMALLEST_JET = 256  # workspace for Hermite weights and slopes, whatever the tables need
 LARGEST_JET = 4096  # KT_MAX_SIZE of jets.h
+USUAL_LEVELS = 6  # positions that the trees of a first round hold at once
+PROBED_PLACES = 200  # about how many positions the probes around a run hold at once
 NEVER = np.zeros(1, dtype=np.int32)
 
 
@@ -73,6 +75,7 @@ class Setting:
         """Make the kernel, from a module that is built here unless it is given."""
         binary = binary or library.load(self.source)
         self.lanes: int = binary.library.LANES
+        self.require_memory(USUAL_LEVELS, 1)
         leaves = b"" if self.from_tables else binary.LEAVES
         self.kernel = binary.library.KERNEL(self, binary.STEP, leaves, binary.SUMS)
         if self.tables is not None:
@@ -111,7 +114,12 @@ class Setting:
     @property
     def operation_time(self) -> float:
         """About the nanoseconds that one operation on all lanes takes. Work is counted, so that a seed fixes a run."""
-        return 4 + self.lanes / 4
+        return 4 + self.lanes / 10
+
+    def require_memory(self, levels: int, threads: int) -> None:
+        """For trees that hold so many positions at once. Of a radial path, only the start is ever written out."""
+        positions = 1 if self.radial else 1 + min(levels, self.levels)
+        memory.require(8 * self.size * (self.lanes * positions + PROBED_PLACES / threads), threads, self.size)
 
     def scratch(self, seconds: float, stop: np.ndarray = NEVER) -> Any:
         if not hasattr(self._own, "memory"):
@@ -121,11 +129,20 @@ class Setting:
 
     def evaluate(self, base: int, places: np.ndarray, seconds: float, atom: tuple = (), axes: tuple = ()) -> np.ndarray:
         """A base function of the data, differentiated by one atom (unknown, axes) and along `axes`."""
-        code = [base, len(axes), *axes, *([1, atom[0], len(atom[1]), *atom[1]] if atom else [0])]
-        found = np.empty(len(places))
-        if not self.kernel.evaluate(self.scratch(seconds), np.array(code, dtype=np.int32), places, found):
+        found, question = np.empty(len(places)), self.program.question(base, atom, axes)
+        if not self.kernel.evaluate(self.scratch(seconds), question, places, 0, None, found):
             raise OutOfTime
         return found
+
+    def evaluate_on_lines(
+        self, base: int, places: np.ndarray, axis: int, offsets: np.ndarray, atom: tuple = (), axes: tuple = ()
+    ) -> np.ndarray:
+        """The same, by place and offset along an axis. Its memory does not grow with offsets times dimension."""
+        spread, question = np.empty((len(places), offsets.shape[-1])), self.program.question(base, atom, axes)
+        spread[:] = offsets
+        found = np.empty(spread.size)
+        self.kernel.evaluate(self.scratch(np.inf), question, np.ascontiguousarray(places), axis, spread, found)
+        return found.reshape(spread.shape)
 
     def prepare(self, order: int, seconds: float) -> None:
         """Run the pilot as far as trees of this order need it."""

@@ -97,9 +97,8 @@ cdef class ExactKernel(TableKernel):
         cdef int64_t count = len(places)
         cdef vec* signed_sums = <vec*>address(sums)
         cdef vec* plain_sums = <vec*>address(sizes)
-        cdef vec left
         with nogil:
-            load_lanes(w, start, count, 0, &left, w.stack)
+            load_start(w, start, count)
             sum_orders(w, w.stack, signed_sums, plain_sums)
         return self.end(w)
 

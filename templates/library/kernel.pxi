@@ -10,25 +10,64 @@ cdef inline void* carve(size_t* cursor, size_t length) noexcept nogil:
     return <void*>start
 
 
-cdef void load_lanes(Walk* w, const double* places, int64_t count, int64_t first, vec* left, vec* x) noexcept nogil:
+cdef void load_lanes(Walk* w, const double* places, int64_t count, int64_t first, bint own_only) noexcept nogil:
     # A place is r, then the position. Lanes take places from `first` on, and start again when those run out.
-    cdef int size = w.model.size, lane, i
-    cdef const double* place
+    cdef int size = w.model.size, lane, i, k
+    cdef const double* place[32]
+    cdef vec* left = &w.left
+    cdef vec* x = w.stack
     if count == 1:
         left[0] = splat(places[0])
         for i in range(size):
-            x[i] = splat(places[1 + i])
+            set_to(x + i, places[1 + i])
         return
     for lane in range(KT_LANES):
-        place = places + ((first + lane) % count) * (1 + size)
-        (<double*>left)[lane] = place[0]
-        for i in range(size):
-            (<double*>(x + i))[lane] = place[1 + i]
+        place[lane] = places + (first + lane if first + lane < count else (first + lane) % count) * (1 + size)
+        (<double*>left)[lane] = place[lane][0]
+    for k in range(w.own_count if own_only else size):
+        i = w.own_axes[k] if own_only else k
+        for lane in range(KT_LANES):
+            (<double*>(x + i))[lane] = place[lane][1 + i]
 
 
 cdef void load_start(Walk* w, const double* places, int64_t count) noexcept nogil:
-    load_lanes(w, places, count, 0, &w.left, w.stack)
+    load_lanes(w, places, count, 0, False)
     set_root(&w.left_root, &w.left)
+
+
+cdef void evaluate_places(
+    Walk* w, const int* code, Leaf written, const int* slots, const double* places, int64_t count, double* out
+) noexcept nogil:
+    cdef bint own_only = w.model.indexed and not reads_others(w.model, code)
+    cdef int64_t first = 0
+    cdef vec value
+    if own_only:
+        claim_axes(w, code, slots)
+    while first < count and not w.halted:
+        load_lanes(w, places, count, first, own_only)
+        leaf(w, code, written, w.model.bases[code[0]].value_cost, slots, w.stack, &w.left, &value)
+        memcpy(out + first, &value, min(KT_LANES, count - first) * sizeof(double))
+        first += KT_LANES
+
+
+cdef void evaluate_line(
+    Walk* w, const int* code, Leaf written, const int* slots, int axis, const double* offsets, int64_t count, double* out
+) noexcept nogil:
+    cdef double start = v_lane(w.stack[axis], 0)
+    cdef int64_t first = 0
+    cdef int lane
+    cdef vec value
+    go_to(w, w.stack, &w.left)
+    if w.model.indexed:
+        claim_axes(w, code, slots)
+    while first < count and not w.halted:
+        for lane in range(KT_LANES):
+            (<double*>(w.stack + axis))[lane] = start + offsets[min(first + lane, count - 1)]
+        if w.model.indexed and (first == 0 or not w.place.is_own[axis]):  # the others stay where they are
+            sum_others(w, code)
+        leaf_here(w, code, written, w.model.bases[code[0]].value_cost, slots, &value)
+        memcpy(out + first, &value, min(KT_LANES, count - first) * sizeof(double))
+        first += KT_LANES
 
 
 cdef double number(record, name) except? -1:
@@ -57,6 +96,7 @@ cdef class Kernel:
     cdef int dim, register_count
     cdef int64_t levels, arena
     cdef const double** constants
+    cdef const Leaf* leaves
     cdef list arrays
 
     def __init__(self, setting, size_t step, leaves, sums):
@@ -87,6 +127,7 @@ cdef class Kernel:
         m.every_axis = <int*>self.zeros(m.size * sizeof(int))
         for k in range(m.size):
             (<int*>m.every_axis)[k] = k
+        self.leaves = <const Leaf*>self.held(leaves) if len(leaves) else NULL
         self.read_constants(setting.constants)
         self.read_gaussians(setting.steps)
         self.read_bases(setting.bases, leaves, sums)
@@ -194,22 +235,22 @@ cdef class Kernel:
             raise MemoryError("a leaf outgrew its workspace")
         return not w.halted
 
-    def evaluate(self, scratch, code, places, out):
-        """One code of the data at many places."""
+    def evaluate(self, scratch, question, places, int axis, offsets, out):
+        """One code of the data at many places; or, with `offsets` by place, on a line from each along `axis`.
+
+        `question` is: the code's place in LEAVES or -1, the coordinate of that leaf's index, the code...
+        """
         cdef Walk* w = self.begin(scratch)
-        cdef const int* words = <const int*>address(code)
+        cdef const int* words = <const int*>address(question)
+        cdef Leaf written = self.leaves[words[0]] if self.leaves != NULL and words[0] >= 0 else NULL
         cdef const double* start = <const double*>address(places)
+        cdef const double* along = NULL if offsets is None else <const double*>address(offsets)
         cdef double* found = <double*>address(out)
-        cdef int64_t count = len(places), first = 0
-        cdef const Base* base = &self.model.bases[words[0]]
-        cdef Leaf written = base.value if len(code) == 3 else NULL
-        cdef int lane
-        cdef vec left, value
+        cdef int64_t count = len(places), length = 0 if offsets is None else len(out) // max(count, 1), k
         with nogil:
-            while first < count and not w.halted:
-                load_lanes(w, start, count, first, &left, w.stack)
-                leaf(w, words, written, base.value_cost, NULL, w.stack, &left, &value)
-                for lane in range(min(KT_LANES, count - first)):
-                    found[first + lane] = v_lane(value, lane)
-                first += KT_LANES
+            if along == NULL:
+                evaluate_places(w, words + 2, written, words + 1, start, count, found)
+            for k in range(count if along != NULL else 0):
+                load_lanes(w, start + k * (1 + self.model.size), 1, 0, False)
+                evaluate_line(w, words + 2, written, words + 1, axis, along + k * length, length, found + k * length)
         return self.end(w)

@@ -7,6 +7,7 @@ from kactree.runtime.model.instance import Instance
 
 PROBES = 8  # places at which each coordinate's effect is measured
 MOST_GROUPS = 256  # of more coordinates, several are moved at once
+MOST_NUMBERS, FEWEST_GROUPS = 3_000_000, 31  # of one probe: a very long vector has fewer groups
 UNEVEN = 4.0  # times the mean effect: chance alone seldom reaches this
 DOMINANT = 0.8  # of all the effect: the same test where the coordinates are few
 EVEN_SHARE = 0.5  # of the chances: an effect that was not seen may yet exist
@@ -27,7 +28,7 @@ def coordinate_chances(instance: Instance, setting: Setting, places: np.ndarray)
 def _effects(instance: Instance, setting: Setting, places: np.ndarray) -> np.ndarray:
     """By coordinate: its share of how much the data and F change over a step, where the paths go."""
     size, random, gaussian = instance.size, np.random.default_rng(0), setting.gaussians[0]
-    groups = min(size, MOST_GROUPS)
+    groups = min(size, int(np.clip(MOST_NUMBERS // size, FEWEST_GROUPS, MOST_GROUPS)))
     group, changes = np.arange(size) % groups, np.zeros((2 * setting.unknowns, groups))
     for place in places[np.linspace(0, len(places) - 1, PROBES).astype(int)]:
         left = place[0]

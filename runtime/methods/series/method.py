@@ -99,6 +99,7 @@ class Series(Sampler):
         while order > self.depths.orders and self.last_order is None and self.depths.deepen():
             self._open()
         order = min(order, self.depths.orders)
+        self.setting.require_memory(order + 2, self.call.workers.threads)
         self.setting.prepare(order, self.call.clock.left)
         rows = np.unique(self.terms[..., 0]).tolist() if len(self.roots) > 1 else [0]
         while order > 0 and not any(self.setting.kernel.is_possible(row, order) for row in rows):

@@ -1,0 +1,31 @@
+"""Refuse a solve that cannot fit. The system lends memory that it does not have, and kills the process that uses it."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from kactree.runtime.support.errors import ProblemError
+
+SURELY_FITS = 1 << 28  # bytes: for less than this the system is not asked
+_GROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def machine_memory() -> float:
+    """In bytes: the machine's, or a container's if that is less."""
+    limits = [float("inf")]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for path in _GROUP_LIMITS:
+        with suppress(ValueError, OSError):  # no such file, or "max"
+            limits.append(int(Path(path).read_text()))
+    return min(limits)
+
+
+def require(each: float, threads: int, size: int) -> None:
+    """`each` is the bytes that one thread needs for positions of `size` coordinates."""
+    if each * threads > SURELY_FITS and each * threads > (limit := machine_memory()):
+        fewer = f"threads={int(limit // each)}, " if each < limit else ""
+        raise ProblemError(
+            f"This solve needs about {each * threads / 1e9:.2g} GB for its paths in {size:,} dimensions, and this "
+            f"machine has {limit / 1e9:.2g} GB. Try {fewer}a smaller `dim`, or a machine with more memory."
+        )
