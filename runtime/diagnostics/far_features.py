@@ -87,18 +87,16 @@ class _Lines:
 
     def __init__(self, survey: Survey, chosen: np.ndarray, axis: int) -> None:
         self.survey, self.instance, self.axis = survey, survey.instance, axis
-        self.left, self.centres = survey.left[chosen, None], survey.centres[chosen, None]
+        self.left, self.centres = survey.left[chosen, None], survey.centres[chosen]
         self.diffusion, self.width = survey.gaussian.variances[axis] / 2, survey.widths[chosen, axis, None]
 
-    def _positions(self, offsets: np.ndarray) -> np.ndarray:
-        x = np.repeat(self.centres, offsets.shape[-1], axis=1)
-        x[..., self.axis] += offsets
-        return x
+    def _along(self, base: int, offsets: np.ndarray, atom: tuple = ()) -> np.ndarray:
+        return self.survey.on_lines(base, self.left, self.centres, self.axis, offsets, atom)
 
     def _coefficients(self, offsets: np.ndarray) -> dict[int, np.ndarray]:
         """By order, the coefficient of the linearised equation's derivatives along the line."""
-        x, count = self._positions(offsets), len(self.instance.unknowns)
-        found = {2: np.full(x.shape[:2], self.diffusion)}
+        count = len(self.instance.unknowns)
+        found = {2: np.full((len(self.left), offsets.shape[-1]), self.diffusion)}
         atoms = {
             (k, tuple(sorted(self.axis if isinstance(a, str) else a for a in axes)))
             for k, axes in self.instance.outline.atoms
@@ -106,7 +104,7 @@ class _Lines:
         atoms |= {(k, (self.axis,) * order) for k in range(count) for order in (1, 2)}  # what was frozen
         for atom in sorted(atoms):
             for equation in range(count) if self.axis in atom[1] else ():
-                slope = self.survey.evaluate(count + equation, self.left, x, atom)
+                slope = self._along(count + equation, offsets, atom)
                 plain = count == 1 and len(set(atom[1])) == 1
                 slope = np.where(np.isfinite(slope), slope if plain else np.abs(slope), 0)
                 found[len(atom[1])] = found.get(len(atom[1]), 0) + slope
@@ -144,10 +142,10 @@ class _Lines:
     def scan(self, radius: float, error: float, derivative: int) -> str:
         """On a single line: why a derivative of this order may be off by more than `error`, or ""."""
         offsets, count = np.linspace(-radius, radius, 2 * SIDE + 1), len(self.instance.unknowns)
-        x, left = self._positions(offsets)[0], self.left.item()
-        signals = [self.survey.evaluate(base, left, x) for base in range(count)]
+        left = self.left.item()
+        signals = [self._along(base, offsets)[0] for base in range(count)]
         if "x" in self.instance.outline.explicit:
-            signals += [left * self.survey.evaluate(count + k, left, x) for k in range(count)]
+            signals += [left * self._along(count + k, offsets)[0] for k in range(count)]
         # Where the data ends, it is steep by nature: stay half-way from there.
         ends = offsets[~np.isfinite(signals).all(axis=0)]
         inside = (offsets > ends[ends < 0].max(initial=-np.inf) / 2) & (

@@ -37,14 +37,17 @@ class Steepness:
             part = chosen[first : first + step]
             left, widths = survey.left[part, None], survey.widths[part]
             # The lines go through a place that is typical of the paths: the tip of a cone is not.
-            x = np.repeat((survey.centres[part] + widths * probe_normals(widths.shape[1])[0])[:, None], len(LINE), 1)
-            x[..., axis] = survey.centres[part, axis, None] + widths[:, axis, None] * LINE
+            x = survey.centres[part] + widths * probe_normals(widths.shape[1])[0]
+            x[:, axis], offsets = survey.centres[part, axis], widths[:, axis, None] * LINE
             scale = np.maximum(
                 survey.sensitivity[part], 0 if widths.all() else np.abs(survey.targets.scales[part]).sum(1)
             )
             for base in bases if widths[:, axis].all() else ():
                 step_length = widths[:, axis, None] * SPACING
-                terms = (survey.evaluate(base, left / 2, x, axes=(axis,) * n) * step_length**n for n in range(3))
+                terms = (
+                    survey.on_lines(base, left / 2, x, axis, offsets, axes=(axis,) * n) * step_length**n
+                    for n in range(3)
+                )
                 missed = mismatch(*terms) * REACHED / SPACING * (1 if base < count else left)
                 for row in np.flatnonzero(missed.max(axis=1) * scale > errors[first : first + step]).tolist():
                     yield first + row, (

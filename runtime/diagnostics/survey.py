@@ -115,6 +115,19 @@ class Survey:
             x.shape[:-1]
         )
 
+    def on_lines(
+        self,
+        base: int,
+        left: np.ndarray,
+        x: np.ndarray,
+        axis: int,
+        offsets: np.ndarray,
+        atom: tuple = (),
+        axes: tuple = (),
+    ) -> np.ndarray:
+        """The same by line and offset, where a line runs along the axis from each row of x."""
+        return self.setting.evaluate_on_lines(base, np.column_stack([left, x]), axis, offsets, atom, axes)
+
     def some_axes(self, most: int) -> list[int]:
         """Spread evenly over a long vector."""
         return sorted(
