@@ -1,6 +1,6 @@
 """What a library must know of a generated module beside its functions: the compiler's layout, as arrays."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from kactree.runtime.ir.formula import Formula
 from kactree.runtime.ir.plan import as_words
 from kactree.runtime.processes.gaussian import Gaussian
 
+REMEMBERED_QUESTIONS = 1024
 LEAF_CALL = 1.0  # operations, beside those of its formula
 BASE_FIELDS = ("leaf", "sums", "reads_others", "first", "last", "result")  # as in templates/library/walk.pxi
 VALUE_COST, SUMS_COST = len(BASE_FIELDS), len(BASE_FIELDS) + 1  # these follow, and then the cost on jets
@@ -39,6 +40,7 @@ class Program:
         self.numbers = np.array(layout["numbers"], dtype=float)
         self.words = as_words(self.numbers)
         self.leaves = {np.array(code, dtype=np.int32).tobytes(): k for k, code in enumerate(layout["leaves"])}
+        self.question = lru_cache(REMEMBERED_QUESTIONS)(self._question)
         self._by_dimension: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
     def __reduce__(self) -> tuple[type, tuple[dict[str, Any]]]:
@@ -50,7 +52,7 @@ class Program:
         found = self.layout["quadratics"]
         return found and [[Formula.from_json(formula) for formula in three] for three in found]
 
-    def question(self, base: int, atom: tuple, axes: tuple) -> np.ndarray:
+    def _question(self, base: int, atom: tuple, axes: tuple) -> np.ndarray:
         """For `Kernel.evaluate`. A code along one coordinate that the problem does not name is a leaf with an index."""
 
         def words(index: int | None) -> list[int]:

@@ -1,9 +1,10 @@
 """One setting of a compiled method: the arrays that its kernel reads. It pickles, and is made again where it lands."""
 
+import os
 import threading
-import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -66,7 +67,7 @@ class Setting:
     draws: np.ndarray | None = None  # the cumulative chances of an index's coordinates, unless they are even
     radial: Radial | None = None
     from_tables: bool = False  # leave out the source's codes and leaves, to check them
-    token: str = field(default_factory=lambda: uuid.uuid4().hex)
+    token: str = field(default_factory=lambda: os.urandom(16).hex())
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -115,6 +116,18 @@ class Setting:
     def operation_time(self) -> float:
         """About the nanoseconds that one operation on all lanes takes. Work is counted, so that a seed fixes a run."""
         return 4 + self.lanes / 10
+
+    @cached_property
+    def _treats_axes_alike(self) -> bool:
+        if not self.program.indexed or len(self.program.named) or any(each.rank >= 0 for each in self.gaussians):
+            return False
+        vectors = np.split(self.constants.values, self.constants.offsets[1:])
+        vectors += [vector for each in self.gaussians for vector in (each.drift, each.variances)]
+        return all(len(vector) <= 1 or (vector == vector[0]).all() for vector in vectors)
+
+    def is_symmetric_at(self, places: np.ndarray) -> bool:
+        """Whether swapping two coordinates changes nothing, so that one axis stands for all."""
+        return self._treats_axes_alike and bool((places[:, 1:] == places[:, 1:2]).all())
 
     def require_memory(self, levels: int, threads: int) -> None:
         """For trees that hold so many positions at once. Of a radial path, only the start is ever written out."""

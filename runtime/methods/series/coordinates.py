@@ -15,7 +15,7 @@ EVEN_SHARE = 0.5  # of the chances: an effect that was not seen may yet exist
 
 def coordinate_chances(instance: Instance, setting: Setting, places: np.ndarray) -> np.ndarray | None:
     """Cumulative; None if even. If a few coordinates carry the data or F, an even draw would seldom meet them."""
-    if instance.dim < 2:
+    if instance.dim < 2 or setting.is_symmetric_at(places):
         return None
     with np.errstate(all="ignore"):
         shares = _effects(instance, setting, places)

@@ -1,5 +1,7 @@
 """Freeze what F has of drift and diffusion near each target, and lend it to the generator."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from kactree.runtime.estimation.estimate import Call
@@ -75,6 +77,13 @@ def _fill(lent: np.ndarray, total: np.ndarray, own: np.ndarray, slopes: dict[tup
             lent[axes] = np.clip(slope, -most, most)
 
 
+@lru_cache(maxsize=1)
+def _normals(size: int) -> np.ndarray:
+    """By probe and axis, with mean 0 and variance 1 exactly."""
+    normals = np.random.default_rng(0).standard_normal((PROBES // 2, size))
+    return np.vstack([normals, -normals]) / np.sqrt((normals**2).mean(axis=0))
+
+
 class _Slopes:
     """The slopes of F by the derivatives of u, on the data."""
 
@@ -92,10 +101,10 @@ class _Slopes:
 
     def around(self, patterns: list[tuple], diffusion: np.ndarray) -> dict[tuple, np.ndarray]:
         """Each pattern's slopes by target and probe, half-way to the data."""
+        if not patterns:
+            return {}
         left, count = self.targets.left[:, None, None], len(self.call.instance.unknowns)
-        normals = np.random.default_rng(0).standard_normal((PROBES // 2, diffusion.shape[1]))
-        normals = np.vstack([normals, -normals]) / np.sqrt((normals**2).mean(axis=0))
-        steps = self.drift * left + normals * np.sqrt(diffusion[:, None, :] * left)
+        steps = self.drift * left + _normals(diffusion.shape[1]) * np.sqrt(diffusion[:, None, :] * left)
         places = self.targets.places[:, None, :] + np.concatenate([-left / 2 + 0 * steps[..., :1], steps], axis=2)
         places = places.reshape(-1, places.shape[2])
         found = {}
@@ -103,6 +112,7 @@ class _Slopes:
             each = [self.setting.evaluate(count + k, places, self.call.clock.left, (k, axes)) for k in range(count)]
             slope = np.mean(each, axis=0).reshape(len(self.targets), PROBES)
             slope += self.lent[axes[0]] if len(axes) == 2 and axes[0] == axes[1] else 0
-            middle = np.median(np.where(np.isfinite(slope), slope, 0), axis=1, keepdims=True)
-            found[axes] = np.where(np.isfinite(slope), slope, middle)
+            if not (finite := np.isfinite(slope)).all():
+                slope = np.where(finite, slope, np.median(np.where(finite, slope, 0), axis=1, keepdims=True))
+            found[axes] = slope
         return found

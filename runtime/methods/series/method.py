@@ -25,6 +25,8 @@ from kactree.runtime.model.targets import Targets
 CHEAP_SAMPLE = 25  # nanoseconds, of order 0
 ROWS_BY_PLACE = 1000  # with larger tables, a pilot for each place costs more than its control variate saves
 INDEXED_BLOCKS = 8  # in each replicate's first look at a low order
+# Nanoseconds. A rival's first rounds take a tenth of this, and forecasts that early may be off by a factor of three.
+WORTH_ANOTHER_SETTING = 1e8
 PILOT_PLACES = 32  # one for each lane
 
 
@@ -156,4 +158,5 @@ class SeriesMethod:
             if outline.order >= 2:
                 starts.append(partial(_frozen_series, cut=cuts[0], largest=True))
             narrow = partial(_frozen_series, cut=cuts[0], widened=False)
-        return [*(Candidate(self.name, start) for start in starts), Candidate(self.name, narrow, after_fault=True)]
+        settings = [Candidate(self.name, start, WORTH_ANOTHER_SETTING) for start in starts]
+        return [*settings, Candidate(self.name, narrow, after_fault=True)]
