@@ -130,6 +130,8 @@ class Survey:
 
     def some_axes(self, most: int) -> list[int]:
         """Spread evenly over a long vector."""
+        if self.setting.is_symmetric_at(self.targets.places):
+            return [0]
         return sorted(
             {k * (self.instance.size - 1) // max(most - 1, 1) for k in range(most)} if self.instance.size else ()
         )
