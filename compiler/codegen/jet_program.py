@@ -22,7 +22,7 @@ class JetProgram(NamedTuple):
 
 
 class _Block(NamedTuple):
-    index: str | None
+    over: str | None  # the index of its loop
     numbers: list[float]
     registers: dict[Node, int]
     power: int  # of the dimension, and the factor before that: how often the block runs
@@ -47,7 +47,7 @@ class _Writer:
         self.loops: dict[str, int] = {}
 
     def register(self, node: Node) -> int:
-        depth = max(k for k, block in enumerate(self.blocks) if k == 0 or block.index in node.free)
+        depth = max(k for k, block in enumerate(self.blocks) if k == 0 or block.over in node.free)
         block = self.blocks[depth]
         if node not in block.registers:
             inner, self.blocks = self.blocks[depth + 1 :], self.blocks[: depth + 1]

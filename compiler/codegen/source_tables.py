@@ -128,8 +128,8 @@ class SourceTables:
             theirs = tables.rows[places[row.code]] if row.code in places else None
             if theirs is None or not self._is_expanded(row) or theirs.generation >= tables.depth:
                 continue
-            children = {child.row: places.get(ours[child.row].code) for b in row.branches for child in b.children}
-            if any(k is None or tables.rows[k].generation > theirs.generation + 1 for k in children.values()):
+            children = {child.row: places.get(ours[child.row].code, -1) for b in row.branches for child in b.children}
+            if any(k < 0 or tables.rows[k].generation > theirs.generation + 1 for k in children.values()):
                 return {}
             moved = [
                 branch._replace(children=tuple(c._replace(row=children[c.row]) for c in branch.children))

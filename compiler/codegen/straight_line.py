@@ -337,7 +337,7 @@ def literal(number: Fraction | int) -> str:
 
 
 class _Block(NamedTuple):
-    index: str | None
+    over: str | None  # the index of its loop
     lines: list[str]
     names: dict[int, str]
 
@@ -405,7 +405,7 @@ class _Writer:
         atom = self.atoms[number]
         if atom.role == "input":
             return atom.text
-        depth = max(k for k, block in enumerate(self.blocks) if k == 0 or block.index in atom.loops)
+        depth = max(k for k, block in enumerate(self.blocks) if k == 0 or block.over in atom.loops)
         block = self.blocks[depth]
         if number not in block.names:
             inner, self.blocks = self.blocks[depth + 1 :], self.blocks[: depth + 1]
