@@ -43,11 +43,10 @@ def truncation(
     counted, silent = known & ~quiet, known & quiet
     counted[:, 0] = silent[:, 0] = False
     rows, seen = np.arange(len(mean))[:, None], np.cumsum(counted, axis=1)
-    terms = np.array([np.abs(mean), noise, size])
-    packed = np.where(counted, terms, 0)[:, rows, np.argsort(~counted, axis=1, kind="stable")]  # quiet orders left out
-    bound, resolved, ratio = np.array(_geometric(*packed, least_ratio, sampled))[:, rows, np.maximum(seen - 1, 0)]
+    packed = np.where(counted, [mean, noise, size], 0)[:, rows, np.argsort(~counted, axis=1, kind="stable")]  # quiet orders left out
+    bound, resolved, ratio = np.array(_geometric(packed, least_ratio, sampled))[:, rows, np.maximum(seen - 1, 0)]
 
-    clear = np.where(counted & (terms[0] > RESOLVED * noise), terms[0], 0)
+    clear = np.where(counted & (np.abs(mean) > RESOLVED * noise), np.abs(mean), 0)
     next_one = _shifted(clear, -1)
     later = np.maximum.accumulate(next_one[:, ::-1], axis=1)[:, ::-1]
     enough = seen >= FEWEST_ORDERS
@@ -86,9 +85,11 @@ def geometric_tail(terms: np.ndarray, ratio: np.ndarray) -> np.ndarray:
 
 
 def _geometric(
-    term: np.ndarray, noise: np.ndarray, size: np.ndarray, least_ratio: float, sampled: bool
+    terms: np.ndarray, least_ratio: float, sampled: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The first three fields of `Truncation`, for terms of which none is quiet."""
+    """The first three fields of `Truncation`, from the means, noises and sizes of terms of which none is quiet."""
+    mean, noise, size = terms
+    term = np.abs(mean)
     positions = np.arange(term.shape[1])
     upper, lower = term + RESOLVED * noise + _TINY, np.maximum(term - RESOLVED * noise, 0)
     before = _shifted(upper, 1, _TINY)
@@ -103,6 +104,7 @@ def _geometric(
         wary = np.maximum(growth / tuning.CANCELLATION, lower / before)
         assumed = np.maximum(assumed, np.minimum(wary, tuning.MOST_ASSUMED_FALL))
     least = np.maximum(np.maximum(known_ratio, _ratio_by_fours(pair, upper_pair)), assumed)
+    least = np.maximum(least, limiting_ratio(mean, noise))
 
     reference = lower.copy()
     reference[:, 0] = np.maximum(lower[:, 0], tuning.SYMMETRIC_SHARE * size[:, 0])
@@ -115,6 +117,18 @@ def _geometric(
     # Clear terms that have not yet fallen call for more orders, whatever the tolerance.
     resolved = np.where(pair > fallen_to, np.inf, geometric_tail(lower, np.minimum(least, SLOWEST_FALL)))
     return bound, np.minimum(resolved, bound), np.where(positions >= FEWEST_ORDERS - 1, known_ratio, 0)
+
+
+def limiting_ratio(mean: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Where the last three terms are resolved and of one sign, the ratio that they tend to; else 0.
+
+    Near a singularity the ratios are linear in 1/n (Domb and Sykes, 1957), so rising ones promise a slower fall.
+    """
+    clear = np.where(np.abs(mean) > RESOLVED * noise, mean, np.nan)
+    ratio = clear / _shifted(clear, 1, np.nan)
+    before = _shifted(ratio, 1, np.nan)
+    limit = ratio + np.arange(mean.shape[1]) * (ratio - before)
+    return np.where((ratio > before) & (before > 0), np.minimum(limit, tuning.SLOWEST_LIMIT), 0)
 
 
 def _ratio_by_fours(pair: np.ndarray, upper_pair: np.ndarray) -> np.ndarray:

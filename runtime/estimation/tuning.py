@@ -22,6 +22,7 @@ FEWEST_ORDERS = 4  # two pairs, as symmetry often makes one of a pair vanish
 TAIL_SAFETY = 2.0  # the terms are only roughly geometric
 SLOWEST_FALL = 0.85  # a ratio of terms above this is not told from divergence
 SLOWEST_ABSOLUTE_FALL = 0.7  # sizes of samples are noisy, so they must fall more clearly
+SLOWEST_LIMIT = 0.7  # the most that rising ratios are extrapolated to: the extrapolation magnifies their noise
 FALLEN = 0.125  # of the largest term: the last two must be below this before the fall is believed
 FOLLOWING = 3.0  # times the next known terms: the least that a cut leaves out
 UNRESOLVED_FALL = 0.4  # the least ratio assumed of terms that are hidden by their noise
