@@ -42,6 +42,8 @@ class Cells(NamedTuple):
 
 
 class Chart(Protocol):
+    """Coordinates for where the paths go."""
+
     def cells(self, first: np.ndarray, last: np.ndarray) -> Cells:
         """The cells with these corners."""
 

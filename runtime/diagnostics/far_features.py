@@ -121,7 +121,7 @@ class _Lines:
         coefficients = self._coefficients(np.hstack([0 * self.left, distances, -distances]))
         here = self._reaches({order: c[:, :1] for order, c in coefficients.items()})
         coefficients[2] = coefficients[2] - self.diffusion
-        acts = (self._reaches(coefficients)[:, 1:].reshape(len(distances), 2, -1) >= distances[:, None]).any(axis=1)
+        acts = self._reaches(coefficients)[:, 1:].reshape(len(distances), 2, -1).max(axis=1) >= distances
         # Coefficients that grow with the distance act from all the way out. That says nothing of a scale.
         ends = acts[:, :-1] & ~acts[:, 1:]
         return here, (distances[:, 1:] * (ends & (np.cumsum(ends, axis=1) <= 2))).max(axis=1, keepdims=True)

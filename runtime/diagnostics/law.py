@@ -39,9 +39,11 @@ class PathLaw(NamedTuple):
 
     @property
     def durations(self) -> np.ndarray:
+        """By start."""
         return np.abs(self.times[:, -1] - self.times[:, 0])
 
     def subset(self, starts: Any) -> "PathLaw":
+        """For these of the starts."""
         root = self.root if self.root is None or len(self.root) == 1 else self.root[starts]
         return PathLaw(self.times[starts], self.means[starts], self.variances[starts], root, self.box)
 
@@ -63,6 +65,7 @@ class PathLaw(NamedTuple):
         return np.broadcast_to(t, x.shape[:2]), x
 
     def inside(self, x: np.ndarray) -> np.ndarray:
+        """The nearest positions in the box."""
         return x if self.box is None else np.clip(x, *self.box)
 
 

@@ -1,5 +1,6 @@
 """F as a function of the unknowns' values: how far it can take them, and how steep it is on the way."""
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -55,12 +56,12 @@ class Reaction:
         given |= {key: value[:, probes] for key, value in self._given.items()}
         shape = np.broadcast_shapes(*map(np.shape, given.values()), self.left.shape)
         flat = {key: np.broadcast_to(value, shape).ravel() for key, value in given.items()}
-        where = {}
+        where: dict[str, Any] = {}
         if self._probes and formula.holds("t", "x"):  # an unknown stands inside a sum over the coordinates
             t, x = (a[:, probes, None] for a in self._probes)
             x = np.broadcast_to(x, (*shape, x.shape[-1]))
             where = {"t": np.broadcast_to(t, shape).ravel(), "x": x.reshape(-1, x.shape[-1])}
-        return np.broadcast_to(self.instance.value(formula, unknowns=flat, **where), np.prod(shape)).reshape(shape)
+        return np.broadcast_to(self.instance.value(formula, unknowns=flat, **where), math.prod(shape)).reshape(shape)
 
     @cached_property
     def _atoms(self) -> list[tuple[int, tuple]]:

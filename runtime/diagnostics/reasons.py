@@ -64,10 +64,12 @@ def too_stiff(lipschitz: float) -> str:
 
 
 def drowns(left: float, growth: float) -> str:
+    """For orders whose samples grow in size by this ratio."""
     return f"The orders of the series drown in their noise before they are small. {_horizon(left, growth / 2)}"
 
 
 def heavy_tails(index: float, advice: str) -> str:
+    """For samples with this tail index."""
     return (
         f"The samples have heavy tails (tail index about {index:.1f}; the variance is finite only above 2, and the "
         f"mean above 1). {advice}"
@@ -75,6 +77,7 @@ def heavy_tails(index: float, advice: str) -> str:
 
 
 def smallest_terms(order: int) -> str:
+    """For an asymptotic series that is cut at this order."""
     return (
         f"The series is only asymptotic: its terms are smallest near order {order}, and the error covers them. "
         "A shorter horizon would make them smaller."
@@ -82,6 +85,7 @@ def smallest_terms(order: int) -> str:
 
 
 def too_shallow(depth: int, fixed: bool) -> str:
+    """For tables that end at this depth, which the user may have `fixed`."""
     if fixed:
         return f"The tolerance needs more orders than depth={depth} holds. Raise the depth, or leave it out."
     return (
@@ -145,6 +149,7 @@ def _text(instance: Instance, formula: Formula) -> str:
 
 
 def ends_at(instance: Instance, t: float, state: np.ndarray) -> str:
+    """For an ordinary differential equation whose steps stall at this time and these values."""
     values = ", ".join(f"{name} = {value:.3g}" for name, value in zip(instance.unknowns, state, strict=True))
     return (
         f"The solution blows up, or leaves where F is smooth, at about t = {t:.6g} ({values}). "

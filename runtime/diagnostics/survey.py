@@ -82,7 +82,7 @@ class Survey:
         if law.means.size > MOST_REMEMBERED_MEANS:
             return Unmet(self.instance, formula, law, along, widening, noises)
         key = (formula, along, widening, noises, *(b"" if a is None else a.tobytes() for a in law[:4]))
-        remembered = self.instance.keep("unmet", dict)
+        remembered: dict[tuple, Unmet] = self.instance.keep("unmet", dict)
         if (found := remembered.get(key)) is None:
             if len(remembered) >= MOST_REMEMBERED:
                 remembered.clear()

@@ -21,7 +21,7 @@ from kactree.runtime.model.instance import Instance
 MISSED = 3.0  # the rule of three: exp(-3) is 5%
 COMMON = 3  # probes must reach a value for it to count as common: fewer may do so by luck
 MOST_ROUNDS = 20  # of subdivision: enough to isolate a millionth of the width along each of two coordinates
-ROUNDING = 1e-12  # of the common range: a smaller mass is none
+NO_MASS = 1e-12  # of the common range: a smaller mass is none
 TIGHT = 2.0  # a bound within this factor of what the cells prove is not improved
 
 
@@ -101,14 +101,14 @@ class Unmet:
             excess = self._excess(shells.low, shells.high)
             excess = np.where((excess < LARGE) | (shells.radius < GRID_RADIUS), excess, 0)
             return bool(
-                ((excess * shells.chance).sum(axis=1) > ROUNDING * (self.common[1] - self.common[0])[:, 0]).any()
+                ((excess * shells.chance).sum(axis=1) > NO_MASS * (self.common[1] - self.common[0])[:, 0]).any()
             )
 
     @cached_property
     def is_finite(self) -> np.ndarray:
         """By start: whether the formula is seen to have no pole and no overflow, so that `bound` leaves nothing out."""
         with np.errstate(all="ignore"):
-            return (self._excess(self._shells.low, self._shells.high) < LARGE).all(axis=1)
+            return self._excess(self._shells.low, self._shells.high).max(axis=1) < LARGE
 
     def bound(self, samples: Any, negligible: Any) -> Any:
         """What this many samples can have missed. No work is done to lower a bound that is already `negligible`.

@@ -10,7 +10,7 @@ from kactree.runtime.model.targets import logarithmic_axes, positions
 
 NEAR_ZERO = 1e-9  # of the point's coordinate: where the drift and the diffusion at 0 are measured
 NEGLIGIBLE = 1e-4  # of that coordinate: a shorter movement there, over the whole horizon, counts as none
-MOST_AXES = 8
+CROSSING_AXES = 8  # of a long vector, these speak for all
 
 
 def outside_own_logarithms(call: Call, x: np.ndarray) -> np.ndarray:
@@ -41,7 +41,7 @@ def _crosses_zero(call: Call, left: np.ndarray, x: np.ndarray) -> np.ndarray:
     except NotApplicable:
         return found
     axes, count = logarithmic_axes(instance), len(instance.unknowns)
-    for axis in axes[:: -(-len(axes) // MOST_AXES)].tolist():
+    for axis in axes[:: -(-len(axes) // CROSSING_AXES)].tolist():
         near, scale = x.copy(), np.where(x[:, axis] > 0, x[:, axis], 1.0)
         near[:, axis] = NEAR_ZERO * scale
         places = np.column_stack([left / 2, positions(instance, near)])

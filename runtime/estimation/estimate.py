@@ -29,6 +29,8 @@ class Order(NamedTuple):
 
 
 class TablesUsed(NamedTuple):
+    """What `result.mechanism` needs to show the tables behind an estimate."""
+
     method: str = "auto"
     cut: str = ""
     roots: tuple[Root, ...] = ()
@@ -38,6 +40,8 @@ class TablesUsed(NamedTuple):
 
 @dataclass(frozen=True)
 class Estimate:
+    """A method's answer for one target. The defaults are those of no answer."""
+
     value: float = math.nan
     stderr: float = math.inf
     truncation: float = math.inf
@@ -51,9 +55,11 @@ class Estimate:
 
     @property
     def error(self) -> float:
+        """The half-width of a 95% interval."""
         return math.inf if self.status == UNRELIABLE else WIDTH * self.stderr + self.truncation
 
     def scaled(self, factor: float) -> "Estimate":
+        """That of a multiple of the quantity."""
         if factor == 1:
             return self
         size = abs(factor) if math.isfinite(self.error) else 1.0
@@ -63,6 +69,7 @@ class Estimate:
         return replace(self, value=self.value * factor, orders=orders, bounds=(low, high), **widths)  # type: ignore[arg-type]
 
     def doubted(self, reason: str) -> "Estimate":
+        """The same value, flagged as unreliable."""
         return replace(self, status=UNRELIABLE, reason=reason, truncation=math.inf, bounds=(math.nan, math.nan))
 
 

@@ -43,7 +43,8 @@ def truncation(
     counted, silent = known & ~quiet, known & quiet
     counted[:, 0] = silent[:, 0] = False
     rows, seen = np.arange(len(mean))[:, None], np.cumsum(counted, axis=1)
-    packed = np.where(counted, [mean, noise, size], 0)[:, rows, np.argsort(~counted, axis=1, kind="stable")]  # quiet orders left out
+    quiet_last = np.argsort(~counted, axis=1, kind="stable")
+    packed = np.where(counted, [mean, noise, size], 0)[:, rows, quiet_last]
     bound, resolved, ratio = np.array(_geometric(packed, least_ratio, sampled))[:, rows, np.maximum(seen - 1, 0)]
 
     clear = np.where(counted & (np.abs(mean) > RESOLVED * noise), np.abs(mean), 0)
@@ -84,9 +85,7 @@ def geometric_tail(terms: np.ndarray, ratio: np.ndarray) -> np.ndarray:
     return tuning.TAIL_SAFETY * envelope * ratio / (1 - ratio)
 
 
-def _geometric(
-    terms: np.ndarray, least_ratio: float, sampled: bool
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _geometric(terms: np.ndarray, least_ratio: float, sampled: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The first three fields of `Truncation`, from the means, noises and sizes of terms of which none is quiet."""
     mean, noise, size = terms
     term = np.abs(mean)

@@ -15,7 +15,7 @@ from kactree.runtime.methods.method import Candidate, beyond_gaussian_trees, sam
 from kactree.runtime.model.instance import Instance
 from kactree.runtime.model.targets import Targets
 
-MOST_LEVELS = 64  # generations of one tree, when the tables are closed: bounds the stack
+MOST_GENERATIONS = 64  # generations of one tree, when the tables are closed: bounds the stack
 RARELY_CUT = 1e-4  # tables are deepened until about this share of lines of descent outlives them
 SMALL_TREES = 10  # of one branching, expected among the samples before any interval is given
 PLENTY = 1e7  # trees: a run to a tolerance gives up at about this many
@@ -30,11 +30,11 @@ class Paper(Sampler):
         if call.instance.outline.rough and targets.axes():
             raise NotApplicable("the data has a kink or a jump, and the paper's trees need its derivatives")
         super().__init__(call, targets)
-        self.depths = Depths(call, self.name, "chain", self.roots, MOST_LEVELS)
+        self.depths = Depths(call, self.name, "chain", self.roots, MOST_GENERATIONS)
         self.lifetimes = call.rate * float(targets.left.max())
         while self._chance_of_cut() > RARELY_CUT and self.depths.deepen():
             pass
-        self.generations = MOST_LEVELS if self.depths.tables.closed and self.depths.closed else self.depths.orders
+        self.generations = MOST_GENERATIONS if self.depths.tables.closed and self.depths.closed else self.depths.orders
         setting = setting_of(self.instance, self.module, "chain", self.generations + 3, self.depths.tables)
         setting.options = np.array([call.rate, self.generations], dtype=float)
         self.setting = setting.open(self.binary)

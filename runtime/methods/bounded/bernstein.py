@@ -11,7 +11,7 @@ from kactree.runtime.ir.plan import NotApplicable
 
 MOST_DEGREE = 12  # the template holds 16
 RAISED_BY = 2  # degrees above F's own that a piece may have: a higher one can need a lower rate
-ROUNDING = 1e-9
+ON_ROOT = 1e-9  # of the data's range: an end this near to a root of the reaction is on it
 
 
 class Piece(NamedTuple):
@@ -46,7 +46,7 @@ def invariant_interval(reaction: Polynomial, least: float, most: float, margin: 
     width = max(most - least, 1e-3 * max(abs(least), abs(most)), 1e-9)
 
     def end(edge: float, outward: int) -> float:
-        beyond = [root for root in roots[::outward] if outward * (root - edge) >= -ROUNDING * width]
+        beyond = [root for root in roots[::outward] if outward * (root - edge) >= -ON_ROOT * width]
         padded = edge + outward * margin * width
         if beyond and (outward * (beyond[0] - padded) <= 0 or outward * reaction(padded) > 0):
             return beyond[0]

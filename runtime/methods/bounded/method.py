@@ -25,7 +25,7 @@ SCAN_VALUES = 200_000  # coordinates, in all, of the places where the data's ran
 SCAN_WIDTH = 6.0  # in standard deviations of a path
 MARGINS = (0.005, 0.1)  # of the data's range: the least and the most that is added to it
 MOST_GROWTH = 14.0  # a tree then has a million leaves
-MOST_LEVELS = 400  # of one tree: at the rates allowed, no line of descent comes near it
+DEEPEST_DESCENT = 400  # of one tree: at the rates allowed, no line of descent comes near it
 NO_REACTION = "F is not a polynomial in one unknown with constant coefficients"
 
 
@@ -54,14 +54,14 @@ class Bounded(Sampler):
         with call.clock.paused():  # it is part of the derivation, and imports SciPy
             self.bounds = find_bounds(call.instance, targets.places)
         self.size = max(self.bounds.growth, 0) * targets.left.max()
-        if self.size > MOST_GROWTH or self.bounds.rate * targets.left.max() > MOST_LEVELS / 16:
+        if self.size > MOST_GROWTH or self.bounds.rate * targets.left.max() > DEEPEST_DESCENT / 16:
             raise NotApplicable("its trees would be too large at this horizon")
         super().__init__(call, targets)
         self.last_order = 0
-        self.setting = setting_of(self.instance, self.module, "whole", MOST_LEVELS + 3)
+        self.setting = setting_of(self.instance, self.module, "whole", DEEPEST_DESCENT + 3)
         low, high, pieces = self.bounds
         numbers = [number for rate, blend in pieces for number in (rate, len(blend) - 1, *blend)]
-        self.setting.options = np.array([low, high - low, self.bounds.rate, MOST_LEVELS, len(pieces), *numbers])
+        self.setting.options = np.array([low, high - low, self.bounds.rate, DEEPEST_DESCENT, len(pieces), *numbers])
         self.setting.open(self.binary)
         self.need_density(targets.axes(), targets.unknown)
 

@@ -1,15 +1,20 @@
 """Where nothing depends on x the equation is an ordinary one, and its series is restarted step by step."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from kactree.runtime.diagnostics import reasons
+from kactree.runtime.diagnostics.law import PathLaw
+from kactree.runtime.diagnostics.terms import with_unknowns
+from kactree.runtime.diagnostics.unmet import Unmet
 from kactree.runtime.estimation.estimate import BUDGET, CONVERGED, Call, Estimate, Order, Run, TablesUsed
+from kactree.runtime.ir.formula import Formula
 from kactree.runtime.methods.exact.expansion import Expansion
 from kactree.runtime.model.targets import Targets
 
-FEWEST_ORDERS = 10  # a step is then about a twentieth of the way to the nearest singularity
+STEP_ORDERS = 10  # a step is then about a twentieth of the way to the nearest singularity
 LAST_TERM = 1e-14  # of the solution's size, at the step taken
 FEWEST_STEPS = 4  # a series can have more zeros in a row than it has orders here
 SHORTEST_STEP = 1e-10  # of the horizon: steps shrink like this only toward a singularity
@@ -29,9 +34,22 @@ class RestartRun(Run):
         self.call, self.instance, self.targets = call, call.instance, targets
         self.roots = tuple((k, ()) for k in range(len(self.instance.unknowns)))
         self.expansion = Expansion(call, self.roots, size=len(self.roots) + 1)
-        while self.expansion.depths.orders < FEWEST_ORDERS and self.expansion.deepen():
+        while self.expansion.depths.orders < STEP_ORDERS and self.expansion.deepen():
             pass
         self._by_time: dict[float, tuple[Estimate, bool]] = {}
+
+    @cached_property
+    def _pulses(self) -> np.ndarray:
+        """Times from the data at which F stands out. They may lie between those of any grid."""
+        instance, still = self.instance, np.zeros((2, 1))
+        start = instance.origin + instance.direction * self.targets.left.max()
+        law = PathLaw.of([start, instance.origin], still, still)
+        found = [np.zeros(0)]
+        for formula in instance.outline.remainders if instance.outline.explicit else ():
+            for value in ("0", "1/3"):  # a pulse may multiply the unknown, or one less it
+                held = with_unknowns(formula, lambda atom, value=value: Formula("number", name=value))  # type: ignore[misc]
+                found.append(Unmet(instance, held, law, along=True).places().t)
+        return np.abs(np.concatenate(found) - instance.origin)
 
     def advance(self, chosen: np.ndarray) -> None:
         for target in chosen.tolist():
@@ -85,7 +103,8 @@ class RestartRun(Run):
         """
         if self.instance.outline.polynomial and not self.instance.outline.explicit:
             return 0.0
-        times = np.linspace(0, step, 3 + int(DEFECT_GRID * step / left))
+        pulses = self._pulses[(self._pulses > done) & (self._pulses < done + step)] - done
+        times = np.append(np.linspace(0, step, 3 + int(DEFECT_GRID * step / left)), pulses)
         states = np.polynomial.polynomial.polyval(times, coefficients.T)
         slopes = np.polynomial.polynomial.polyval(times, np.polynomial.polynomial.polyder(coefficients.T))
         places = np.column_stack([times, states.T, np.full(len(times), self.instance.direction * done)])

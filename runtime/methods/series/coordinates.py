@@ -5,7 +5,7 @@ import numpy as np
 from kactree.runtime.kernel.setting import Setting
 from kactree.runtime.model.instance import Instance
 
-PROBES = 8  # places at which each coordinate's effect is measured
+EFFECT_PROBES = 8  # places at which each coordinate's effect is measured
 MOST_GROUPS = 256  # of more coordinates, several are moved at once
 MOST_NUMBERS, FEWEST_GROUPS = 3_000_000, 31  # of one probe: a very long vector has fewer groups
 UNEVEN = 4.0  # times the mean effect: chance alone seldom reaches this
@@ -30,7 +30,7 @@ def _effects(instance: Instance, setting: Setting, places: np.ndarray) -> np.nda
     size, random, gaussian = instance.size, np.random.default_rng(0), setting.gaussians[0]
     groups = min(size, int(np.clip(MOST_NUMBERS // size, FEWEST_GROUPS, MOST_GROUPS)))
     group, changes = np.arange(size) % groups, np.zeros((2 * setting.unknowns, groups))
-    for place in places[np.linspace(0, len(places) - 1, PROBES).astype(int)]:
+    for place in places[np.linspace(0, len(places) - 1, EFFECT_PROBES).astype(int)]:
         left = place[0]
         start = place[1:] + gaussian.drift * left + gaussian.steps(random, 1) * left**0.5
         widths = np.sqrt(gaussian.variances * left) if gaussian.variances.any() else np.full(size, 0.1)

@@ -10,7 +10,7 @@ from kactree.runtime.kernel.setting import nothing_frozen, setting_of
 from kactree.runtime.model.targets import Targets
 from kactree.runtime.processes.gaussian import least_variance, own_operators
 
-PROBES = 16  # places around a target where F's slopes are taken
+SLOPE_PROBES = 16  # places around a target where F's slopes are taken
 MOST_AXES_PROBED = 32  # of a longer vector, a few coordinates speak for all
 LEAST_OF_LARGEST = 0.6  # the series diverges where the true diffusion is over twice the frozen one
 SAME_DIFFUSION = 0.25  # targets share a generator if the logarithms of their diffusions are this close
@@ -80,7 +80,7 @@ def _fill(lent: np.ndarray, total: np.ndarray, own: np.ndarray, slopes: dict[tup
 @lru_cache(maxsize=1)
 def _normals(size: int) -> np.ndarray:
     """By probe and axis, with mean 0 and variance 1 exactly."""
-    normals = np.random.default_rng(0).standard_normal((PROBES // 2, size))
+    normals = np.random.default_rng(0).standard_normal((SLOPE_PROBES // 2, size))
     return np.vstack([normals, -normals]) / np.sqrt((normals**2).mean(axis=0))
 
 
@@ -110,7 +110,7 @@ class _Slopes:
         found = {}
         for axes in patterns:
             each = [self.setting.evaluate(count + k, places, self.call.clock.left, (k, axes)) for k in range(count)]
-            slope = np.mean(each, axis=0).reshape(len(self.targets), PROBES)
+            slope = np.mean(each, axis=0).reshape(len(self.targets), SLOPE_PROBES)
             slope += self.lent[axes[0]] if len(axes) == 2 and axes[0] == axes[1] else 0
             if not (finite := np.isfinite(slope)).all():
                 slope = np.where(finite, slope, np.median(np.where(finite, slope, 0), axis=1, keepdims=True))

@@ -102,3 +102,8 @@ def test_picard_is_not_trusted_where_its_estimates_overshoot():
     """A sample that meets the window lands near u = 50, where this F is far steeper than on the solution."""
     solver = solver_of("u_t = u_xx/2 + where(0.32 < t < 0.323, 80, 0)*(1 - u^2)", initial="0.4 + cos(x)/3", T=0.7)
     assert "too steep" in flagged(solver, method="picard")
+
+
+def test_an_ordinary_equation_does_not_step_over_a_pulse():
+    solver = solver_of("u_t = 1e6*exp(-1e12*(t - 0.7001)^2)*u", initial="1", T=1, dim=1)
+    assert_right(solver.solve(0.0, tol=1e-6, method="exact"), np.exp(np.sqrt(np.pi)))
