@@ -94,9 +94,9 @@ print(bits(solver.solve(**options)), bits(result), result.mechanism.codes)
     assert output_of(code, tmp_path / "both") == f"{bits(result)} {bits(result)} {result.mechanism.codes}"
 
 
-def test_a_pickled_solver_names_nothing_of_ours_but_one_function():
+def test_a_pickled_solver_names_nothing_of_ours_but_its_public_class():
     operations = pickletools.genops(pickle.dumps(solver_of(), protocol=3))
-    assert [argument for code, argument, _ in operations if code.name == "GLOBAL"] == ["kactree._solver restore"]
+    assert [argument for code, argument, _ in operations if code.name == "GLOBAL"] == ["kactree Solver"]
 
 
 def test_a_pickle_brings_its_tables_to_the_same_release(monkeypatch):

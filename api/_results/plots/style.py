@@ -8,6 +8,7 @@ import numpy as np
 from kactree._results.places import component_labels, place_shape
 from kactree._results.record import OUTSIDE, Record
 from kactree._results.text import number_text, swept_text, vector_text
+from kactree.compiler.frontend.keys import DEFAULT_NAME
 from kactree.runtime.support.optional import require
 
 PANEL_INCHES = (6.4, 4.0)
@@ -95,7 +96,8 @@ def literal(text: str) -> str:
 
 
 def set_title(ax: Any, result: Record, *details: str) -> None:
-    parts = [result.problem.get("name"), ", ".join(filter(None, details))]
+    name = result.problem.get("name")
+    parts = [None if name == DEFAULT_NAME else name, ", ".join(filter(None, details))]
     ax.set_title(literal(": ".join(filter(None, parts))), fontsize="medium")
 
 
