@@ -12,6 +12,7 @@ from kactree.runtime.ir.formula_text import to_text
 from kactree.runtime.ir.intervals import enclose
 from kactree.runtime.ir.path_plan import Diffusion, Field
 from kactree.runtime.model.instance import Instance
+from kactree.runtime.model.user_coordinates import without_logarithms
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +94,12 @@ class PathProblem:
         return found
 
     def text(self, formula: Formula) -> str:
-        return to_text(formula, self.diffusion.variables)
+        """In the user's coordinates, where those can be told."""
+        names, axes = self.diffusion.variables, self.diffusion.logarithmic
+        if not axes or self.diffusion.radial or self._forms is not None:
+            return to_text(formula, names)
+        plain = names and tuple(name[3:] if k in self.logarithmic else name for k, name in enumerate(names))
+        return to_text(without_logarithms(formula, axes), plain)
 
     def place_text(self, t: float, y: np.ndarray) -> str:
         """In the user's coordinates, where those can be told."""

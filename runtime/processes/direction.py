@@ -1,5 +1,7 @@
 """Refuse a second-order equation that is posed against its diffusion."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from kactree.runtime.ir.formula import Formula
@@ -10,6 +12,7 @@ from kactree.runtime.processes.gaussian import least_variance, operator
 from kactree.runtime.support.errors import ProblemError
 
 MOST_PLACES = 8  # a variable coefficient is looked at in this many of the places asked for
+SHOWN = 4  # coordinates of a point in a message
 
 
 def check_direction(instance: Instance, left: np.ndarray | None = None, x: np.ndarray | None = None) -> None:
@@ -22,11 +25,13 @@ def check_direction(instance: Instance, left: np.ndarray | None = None, x: np.nd
             _check(instance, name, entries, None)
         elif varies and left is not None and x is not None:
             some = np.unique(np.linspace(0, len(x) - 1, MOST_PLACES).astype(int))
-            for place in np.column_stack([left[some], positions(instance, x[some])]):
-                _check(instance, name, entries, place)
+            for place, point in zip(np.column_stack([left[some], positions(instance, x[some])]), x[some], strict=True):
+                _check(instance, name, entries, place, point)
 
 
-def _check(instance: Instance, name: str, entries: tuple[Entry, ...], place: np.ndarray | None) -> None:
+def _check(
+    instance: Instance, name: str, entries: tuple[Entry, ...], place: np.ndarray | None, point: Iterable[float] = ()
+) -> None:
     def value(formula: Formula, free: tuple[str, ...]) -> np.ndarray:
         if place is None:
             return instance.constant(formula, free, {})
@@ -36,14 +41,16 @@ def _check(instance: Instance, name: str, entries: tuple[Entry, ...], place: np.
     if not np.isfinite(covariance).all() or least_variance(covariance) >= 0:
         return
     given, other = ("initial", "terminal") if instance.forward else ("terminal", "initial")
-    where = "" if place is None else " at a point asked for"
+    shown = [f"{coordinate:g}" for coordinate in point]
+    where = f" at the point ({', '.join(shown[:SHOWN] + ['...'] * (len(shown) > SHOWN))})" if shown else ""
+    advice = " Or ask for a point where the diffusion is not negative." if shown else ""
     if least_variance(-covariance) >= 0:
         raise ProblemError(
             f"The equation for {name} runs against its diffusion{where}: with `{given}` data it is ill-posed. "
-            f"`{other}` was probably meant, or a sign is wrong."
+            f"`{other}` was probably meant, or a sign is wrong.{advice}"
         )
     raise ProblemError(
         f"The second-order terms of {name} diffuse in one direction and undo diffusion in another{where}, so the "
         "equation is ill-posed with `initial` and with `terminal` data. Check the signs, and that any matrix of "
-        "covariances is positive semi-definite."
+        f"covariances is positive semi-definite.{advice}"
     )

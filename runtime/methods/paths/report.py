@@ -84,13 +84,19 @@ def _entries(problem: PathProblem, formula: Formula, jets: np.ndarray) -> dict[A
     return found
 
 
-def branches(problem: PathProblem, places: np.ndarray, jets: np.ndarray, magnitude: float) -> list[str]:
-    """By place: whether the obstacle binds, or which side of the first kink the guide is on."""
+def branches(
+    problem: PathProblem, places: np.ndarray, jets: np.ndarray, magnitude: float, misfit: np.ndarray | float
+) -> list[str]:
+    """By place: whether the obstacle binds, or which side of the first kink the guide is on.
+
+    A spline ripples about the obstacle, so a gap within the guide's own `misfit` counts as none.
+    """
     diffusion, given = problem.diffusion, (places[:, 0], places[:, 1:])
     if diffusion.obstacle is not None:
         height = problem.value(diffusion.obstacle, *given)
         # Where both are 0, as far out of the money, stopping gains nothing.
-        binds = (diffusion.side * (jets[0] - height) < BINDS * magnitude) & ((height != 0) | (jets[0] == 0))
+        near = BINDS * magnitude + np.nan_to_num(misfit, posinf=0.0)
+        binds = (diffusion.side * (jets[0] - height) < near) & ((height != 0) | (jets[0] == 0))
         return np.where(binds, "obstacle", "equation").tolist()
     kink = next((each for each in diffusion.choices if not free_indices(each)), None)
     if kink is None or diffusion.jumps:

@@ -262,9 +262,10 @@ class PathRun(Run):
         levels, fit, terms, problem = self.levels, self.guidance.fit, budget.terms, self.equation.problem
         places, truncation = levels.stencils.places[targets, 0], budget.truncation
         chooses = fit and (self.diffusion.choices or self.diffusion.side)
-        branches = (
-            report.branches(problem, places, levels.guide_jets(0, places), fit.magnitude) if fit and chooses else None
-        )
+        branches = None
+        if fit and chooses:
+            misfit = abs(budget.value - levels.guide_values[targets, 0]) + budget.error if self.asked.is_value else 0.0
+            branches = report.branches(problem, places, levels.guide_jets(0, places), fit.magnitude, misfit)
         sign = report.sign_of_remainder(problem, places) if fit and self.asked.is_value else 0
         for row, target in enumerate(targets.tolist()):
             orders = [

@@ -1,0 +1,54 @@
+"""Blank points, bounds and branches, from the solve to what the user sees."""
+
+import json
+from functools import cache
+
+import numpy as np
+import pytest
+
+import kactree
+from kactree._cli.entry import main
+
+ROD = kactree.Problem(equation="u_xx = -2", domain="0 < x < L", boundary=["u(0) = 0", "u(L) = 0"], parameters={"L": 1})
+PUT = kactree.Problem(
+    equation="max(dV/dt + S^2/32*d^2V/dS^2 + (S*dV/dS - V)/20, 100 - S - V) = 0",
+    terminal="(100 - S)^+",
+    T=1,
+    variables="S",
+)
+solver_of = cache(kactree.compile)
+
+
+def test_a_point_outside_is_an_error_unless_it_is_to_be_blank():
+    x, sweep = np.array([0.5, 1.5]), {"L": [1, 2]}
+    with pytest.raises(kactree.ProblemError, match=r'with L = 1: the point x = 1.5 is outside.*outside="blank"'):
+        solver_of(ROD).solve(x, sweep=sweep)
+    result = solver_of(ROD).solve(x, sweep=sweep, outside="blank", seed=1)
+    assert result.status.tolist() == [["converged", "outside"], ["converged", "converged"]] and result.t is None
+    solved = result[result.status == "converged"]
+    assert (abs(solved.value - [0.25, 0.75, 0.75]) <= 2 * solved.error).all() and np.isnan(result.value[0, 1])
+
+
+def test_a_call_with_no_point_inside_is_refused():
+    with pytest.raises(kactree.ProblemError, match="outside the domain"):
+        solver_of(ROD).solve([2, 3], outside="blank")
+    with pytest.raises(kactree.ProblemError, match="domain is empty"):
+        solver_of(ROD).solve(0.5, parameters={"L": -1})
+
+
+def test_the_command_line_blanks_a_line_and_refuses_a_point(tmp_path, capsys):
+    (file := tmp_path / "rod.toml").write_text(ROD.to_toml())
+    assert main(["solve", str(file), "--line", "-0.5:0.5:3", "--json", "--plot", str(tmp_path / "rod.png")]) == 0
+    rows = json.loads(capsys.readouterr().out)["results"]
+    assert [row["value"] for row in rows] == [None, 0, pytest.approx(0.25, abs=1e-3)]
+    assert main(["solve", str(file), "--at", "0.5", "--at", "2"]) == 2
+    assert capsys.readouterr().err.endswith("beyond the face x = L.\n")
+
+
+def test_an_american_put_shows_one_exercise_region_and_its_bounds():
+    spots = np.linspace(60, 120, 25)
+    result = solver_of(PUT).solve(spots, tol=0.03, seed=1)
+    # A binomial tree of 6,000 steps gives 7.9746 at S = 100; the payoff is 0.1 below the price at S = 77.5.
+    assert (result.branch[spots <= 72.5] == "obstacle").all() and (result.branch[spots >= 77.5] == "equation").all()
+    lower, upper = result[16].bounds
+    assert lower - result.error[16] <= 7.9746 <= upper + result.error[16] and upper - lower <= 0.06
