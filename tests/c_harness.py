@@ -10,6 +10,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from kactree.runtime.jit import machine
+
 HEADERS = Path(__file__).parents[1] / "templates" / "include"
 FLAGS = ["-std=c11", "-O2", "-fno-math-errno", "-ffp-contract=fast", "-shared", "-fPIC"]
 WARNINGS = ["-Wall", "-Werror", "-Wno-psabi"]
@@ -20,6 +22,7 @@ TARGETS = {
     "native": ("cc", 32, NATIVE),
     "eight": ("cc", 8, NATIVE),
     "scalar": ("cc", 1, NATIVE),
+    "avx2": ("cc", 32, ["-mavx2", "-mfma"]),
     "portable": ("cc", 32, []),
     "wide": ("cc", 8, ["-DKT_WIDTH=8"]),
     "clang": ("clang", 32, NATIVE),
@@ -41,6 +44,8 @@ def build(source, target, folder):
     compiler, lanes, flags = TARGETS[target]
     if shutil.which(compiler) is None:
         pytest.skip(f"{compiler} is not installed")
+    if "-mavx2" in flags and "avx2" not in machine.target_cpu().lower():
+        pytest.skip("this processor has no AVX2")
     (folder / "harness.c").write_text(source + "\n")
     command = [compiler, *FLAGS, *WARNINGS, *flags, f"-DKT_LANES={lanes}", f"-I{HEADERS}"]
     subprocess.run([*command, "harness.c", "-o", "harness.so", "-lm"], cwd=folder, check=True)

@@ -93,3 +93,17 @@ def test_dot_keeps_names_as_text():
 
 def test_dot_takes_a_very_long_formula():
     laid_out(table(code("u", "u + " * 6000 + "1", 0)))
+
+
+NOTES = [("At the wall σ_é <1>", ["u = 0 & $5 \\N", "dX = dW"])]
+
+
+@pytest.mark.parametrize("format", ["text", "latex", "dot", "html"])
+@pytest.mark.parametrize("with_codes", [True, False])
+def test_every_view_shows_a_methods_notes_and_legend(format, with_codes):
+    data = allen_cahn() | {"notes": NOTES, "legend": ["q is the guide."]}
+    mechanism = Mechanism(data if with_codes else data | {"codes": [], "roots": []})
+    shown = " ".join(mechanism.render(format).split())
+    assert all(part in shown for part in ("At the wall", "dX = dW", "q is the guide."))
+    assert ("first reached" in shown) == with_codes
+    assert "dX = dW" in mechanism._repr_html_()

@@ -8,6 +8,7 @@ import pytest
 import sympy
 
 import kactree
+from kactree._tables import mechanism_of
 from kactree.runtime.ir.functions import FUNCTIONS
 from kactree.runtime.kernel import workers
 from kactree.runtime.kernel.batch import run_batch
@@ -124,3 +125,53 @@ def test_a_table_is_looked_up_in_a_leaf():
     problem = kactree.Problem(equation="u_t + u_xx/2 = 0", terminal="g(x)", T=1.0, tables=table)
     result = kactree.compile(problem).solve(0.0, tol=1e-4, seed=1, method="series")
     assert abs(result.value - 1 / math.sqrt(2 * math.pi)) < 2 * result.error
+
+
+SYMMETRIC = kactree.Problem(
+    equation=[
+        "u_t + laplacian(u)/2 + u*v*exp(-sum(x[i]^2)/d) = 0",
+        "v_t + laplacian(v)/4 + sum(b[i]*v_x[i]) - sum(u_x[i]^2) = 0",
+    ],
+    terminal={"u": "cos(sum(w[i]*x[i]))*exp(-sum(x[i]^2)/d)", "v": "sin(sum((x[i] - 1)^2)/d)"},
+    T=0.2,
+    dim=16,
+    parameters={"b": np.linspace(-1, 1, 16), "w": np.eye(16)[3]},  # one coordinate carries the whole of this form
+)
+
+
+@pytest.mark.parametrize("quantity", ["v", "u_x[3]"])
+def test_a_system_on_radial_paths_agrees_with_all_its_coordinates(monkeypatch, quantity):
+    x, options = np.cos(np.arange(16.0)), {"quantity": quantity, "tol": 1e-3, "seed": 1, "method": "series"}
+    assert last_batch(monkeypatch, SYMMETRIC, x, method="series").setting.radial is not None
+    radial = kactree.compile(SYMMETRIC).solve(x, **options)
+    monkeypatch.setattr("kactree.runtime.methods.series.method.radial_symmetry", lambda *_: None)
+    whole = kactree.compile(SYMMETRIC).solve(x, **options)
+    assert radial.value != whole.value
+    assert abs(radial.value - whole.value) < 2 * math.hypot(radial.error, whole.error)
+
+
+@pytest.mark.parametrize(("a", "c"), [(0.5, 0.3), (0.5, 0.0), (0.0, 0.0), (0.5, 1.0)])
+def test_a_step_takes_any_values_of_its_generator(a, c):
+    # Correlated, diagonal, without one diffusion, and of rank 1. The third coordinate only drifts.
+    equation = "u_t + a*u_xx + c*u_xy + u_yy/2 + u_z = 0"
+    problem = kactree.Problem(equation=equation, terminal="cos(x + 2*y + z)", T=0.3, parameters={"a": a, "c": c})
+    result = kactree.compile(problem).solve([0.1, 0.2, 0.3], tol=1e-4, seed=1, method="series")
+    assert abs(result.value - math.cos(1.1) * math.exp(-0.3 * (a + 2 * c + 2))) < 2 * result.error
+
+
+def test_a_separable_solution_has_no_code_with_two_indices():
+    def indices(equation):
+        problem = kactree.Problem(equation=equation, terminal="sum(cos(x[i]))/d", T=0.3, dim=7)
+        codes = mechanism_of(problem, depth=4).to_dict()["codes"]
+        return any("j" in code["name"] for code in codes)
+
+    assert not indices("u_t + laplacian(u) + t*u + sum(x[i]*u_x[i]^2) = 0")
+    for coupling in ("u^2", "u*sum(u_x[i])", "sum(u_x[i])^2", "sum(u_x[i]*u)", "sum(x[i])*u", "sum(u_xx[i,j]^2)"):
+        assert indices(f"u_t + laplacian(u) + sum(u_x[i]^2) + {coupling} = 0"), coupling
+
+
+def test_a_solve_that_cannot_fit_is_refused(monkeypatch):
+    monkeypatch.setattr("kactree.runtime.kernel.memory.machine_memory", lambda: 3e8)
+    problem = kactree.Problem(equation="u_t + laplacian(u)/2 = 0", terminal="exp(-sum(x[i]^2)/d)", T=0.5, dim=10**6)
+    with pytest.raises(kactree.ProblemError, match=r"needs about [\d.]+ GB .* 1,000,000 dimensions"):
+        kactree.compile(problem).solve(0.0)
