@@ -44,10 +44,9 @@ def extent(table: Table) -> list[str]:
     if table.source is None:
         return [_closure(table)]
     file, depth = table.source["file"], table.source["depth"]
-    if table.source["closed"]:
-        return [_closure(table), f"{file} has a function for each code with a line."]
-    deeper = f"From depth {depth} on, branches are read from tables as a solve needs them."
-    return [_closure(table), f"{file} has a function for each code with a line. {deeper}"]
+    deeper = f"From depth {depth} on, a solve reads the branches from tables, which it deepens as it needs."
+    written = f"A code's line is that of its function in the generated {file}."
+    return [_closure(table), written, *[deeper] * (not table.source["closed"])]
 
 
 def _closure(table: Table) -> str:

@@ -23,8 +23,8 @@ class Words(NamedTuple):
     latex: str
 
 
-def words(problem: Evolution, expr: Expr, slots: int = 0) -> Words:
-    formula = to_formula(expr, slots)
+def words(problem: Evolution, expr: Expr | int, slots: int = 0) -> Words:
+    formula = to_formula(sympy.Integer(expr) if isinstance(expr, int) else expr, slots)
     return Words(to_text(formula, problem.variables), to_latex(formula, problem.variables))
 
 

@@ -42,7 +42,9 @@ CODES = [
 
 def run(function, at):
     """The source is Python, but for its declarations and casts."""
-    lines = [re.sub(r"<double>|<Py_ssize_t>", "", line) for line in function.lines if not re.match(r"cdef [^=]*$", line)]
+    lines = [
+        re.sub(r"<double>|<Py_ssize_t>", "", line) for line in function.lines if not re.match(r"cdef [^=]*$", line)
+    ]
     lines = [re.sub(r"^cdef int ", "", line).replace("], ", "]; ") if "at.indices" in line else line for line in lines]
     names = ARITHMETIC | {"at": at, "out": [None]}
     exec("\n".join(lines), names)
