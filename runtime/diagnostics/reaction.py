@@ -51,7 +51,7 @@ class Reaction:
     def rates(self, equation: int, values: Mapping[tuple[int, tuple], Any], probes: slice = np.s_[:]) -> np.ndarray:
         """One F, at these of the probes. `values` is by atom; an unknown that it leaves out has its data."""
         names, formula = self.instance.unknowns, self._formulas[equation]
-        given = {(names[k], axes): self.data[k][:, probes, None] if not axes else 0.0 for k, axes in self._atoms}
+        given = {(names[k], axes): self.data[k][:, probes, None] if not axes else 0.0 for k, axes in self.atoms}
         given |= {(names[k], axes): value for (k, axes), value in values.items()}
         given |= {key: value[:, probes] for key, value in self._given.items()}
         shape = np.broadcast_shapes(*map(np.shape, given.values()), self.left.shape)
@@ -64,7 +64,8 @@ class Reaction:
         return np.broadcast_to(self.instance.value(formula, unknowns=flat, **where), math.prod(shape)).reshape(shape)
 
     @cached_property
-    def _atoms(self) -> list[tuple[int, tuple]]:
+    def atoms(self) -> list[tuple[int, tuple]]:
+        """The unknowns and derivatives in F, but for those with an index."""
         return [atom for atom in self.instance.outline.atoms if not any(isinstance(axis, str) for axis in atom[1])]
 
     @cached_property
@@ -110,7 +111,7 @@ class Reaction:
         count = len(self.data)
         found = np.zeros((*self.data[0].shape, count, count))
         with np.errstate(all="ignore"):
-            for unknown in (k for k, axes in self._atoms if not axes):
+            for unknown in (k for k, axes in self.atoms if not axes):
                 low, high = self.common[unknown]
                 nudge = (high - low) / 8 + 1e-4 * np.maximum(np.abs(low), np.abs(high))
                 nudge = np.where(nudge > 0, nudge, self._nudge_from_rest(unknown))

@@ -1,10 +1,14 @@
 """A feature of F at values that u takes only later. An expansion about the data's values cannot see it."""
 
+from itertools import product
+
 import numpy as np
 
 from kactree.runtime.diagnostics.detail import MARGIN, hidden_detail
 from kactree.runtime.diagnostics.diagnostic import Doubts
 from kactree.runtime.diagnostics.survey import Survey
+from kactree.runtime.diagnostics.unmet import common_range
+from kactree.runtime.ir.bounds import Interval, hull
 
 SWITCH_STRIDES = (1, 2, 4, 8)  # a wider switch shows in the first orders
 SWITCH_STEPS = 256  # over the values that u can take
@@ -14,34 +18,46 @@ _NODES = np.arange(-_BEYOND, SWITCH_STEPS + _BEYOND + 1)
 
 
 class LateSwitch:
-    """F is scanned over the values that each unknown can take, for far sharper detail than at the data's."""
+    """F is scanned over the values that each unknown or derivative can take, for far sharper detail than at the data's.
+
+    Derivatives under a sum over the coordinates are left out.
+    """
 
     name = "late switch"
 
     def concerns(self, survey: Survey) -> bool:
-        outline = survey.instance.outline
-        return survey.traits.expands and not outline.polynomial and any(not axes for _, axes in outline.atoms)
+        return survey.traits.expands and not survey.instance.outline.polynomial
 
     def doubts(self, survey: Survey, chosen: np.ndarray, errors: np.ndarray) -> Doubts:
-        reaction, names, atoms = survey.reaction, survey.instance.unknowns, survey.instance.outline.atoms
+        reaction = survey.reaction
         given = reaction.spread(reaction.reach, SWITCH_PROBES)
-        if named := [(k, axes) for k, axes in atoms if axes and not any(isinstance(axis, str) for axis in axes)]:
-            x = survey.law.probes(along=False)[1][:, SWITCH_PROBES]
-            given |= {(k, axes): survey.evaluate(k, 0.0, x, axes=axes)[..., None] for k, axes in named}
-        scale = np.maximum(survey.sensitivity, np.abs(survey.targets.scales).sum(axis=1)) * survey.left
-        for unknown in (k for k, axes in atoms if not axes):
-            (low, high), (least, most) = reaction.reach[unknown], reaction.common[unknown]
+        ranges = {atom: (reaction.common[atom[0]], reaction.reach[atom[0]]) for atom in reaction.atoms if not atom[1]}
+        for atom in (atom for atom in reaction.atoms if atom[1]):
+            given[atom], ranges[atom] = _derivative_ranges(survey, *atom)
+        scale = (np.maximum(survey.sensitivity, np.abs(survey.targets.scales).sum(axis=1)) * survey.left)[chosen]
+        for (atom, ((least, most), (low, high))), equation in product(ranges.items(), range(len(reaction.data))):
             step = (high - low) / SWITCH_STEPS
-            u = low + step * _NODES
-            distance = (np.maximum(least - u, u - most) / step)[chosen]
-            for equation in range(len(names)):
-                signal = reaction.rates(equation, given | {(unknown, ()): u}, SWITCH_PROBES)[chosen]
-                for stride, heights in hidden_detail(signal, distance, SWITCH_STRIDES):
-                    # Detail that only grows, toward a singularity beyond the reach, does show in the orders.
-                    peaks = _peaks(heights, stride).max(axis=1)
-                    within = (heights * ((_NODES >= 0) & (_NODES <= SWITCH_STEPS))).max(axis=(1, 2))
-                    for row in np.flatnonzero(np.minimum(within, peaks.max(axis=1)) * scale[chosen] > errors).tolist():
-                        yield row, _reason(names[unknown], u[chosen[row], 0, peaks[row].argmax()])
+            if not ((low < least - step) | (high > most + step))[chosen].any():
+                continue
+            values = low + step * _NODES
+            signal = reaction.rates(equation, given | {atom: values}, SWITCH_PROBES)[chosen]
+            distance = (np.maximum(least - values, values - most) / step)[chosen]
+            for stride, heights in hidden_detail(signal, distance, SWITCH_STRIDES):
+                # Detail that only grows, toward a singularity beyond the reach, does show in the orders.
+                peaks = _peaks(heights, stride).max(axis=1)
+                within = (heights * ((_NODES >= 0) & (_NODES <= SWITCH_STEPS))).max(axis=(1, 2))
+                for row in np.flatnonzero(np.minimum(within, peaks.max(axis=1)) * scale > errors).tolist():
+                    yield row, _reason(survey, atom, values[chosen[row], 0, peaks[row].argmax()])
+
+
+def _derivative_ranges(survey: Survey, unknown: int, axes: tuple) -> tuple[np.ndarray, tuple[Interval, Interval]]:
+    """Its values at some probes; its common range; and its reach, at twice its first rate of change."""
+    x, left = survey.law.probes(along=False)[1], survey.left[:, None]
+    values = survey.evaluate(unknown, 0.0, x, axes=axes)
+    rates = survey.evaluate(survey.setting.unknowns + unknown, left / 2, x, axes=axes)
+    common, ends = common_range(values), common_range(values + 2 * left * rates)
+    least, most, low, high = (end[..., None] for end in (*common, *hull(common, ends)))
+    return values[:, SWITCH_PROBES, None], ((least, most), (low, high))
 
 
 def _peaks(heights: np.ndarray, stride: int) -> np.ndarray:
@@ -50,8 +66,10 @@ def _peaks(heights: np.ndarray, stride: int) -> np.ndarray:
     return heights * ((heights >= np.maximum(before, after)) & (np.minimum(before, after) > 0))
 
 
-def _reason(name: str, value: float) -> str:
+def _reason(survey: Survey, atom: tuple[int, tuple], value: float) -> str:
+    name = survey.instance.unknowns[atom[0]]
+    where = f"where a derivative of {name} is about {value:.3g}" if atom[1] else f"near {name} = {value:.3g}"
     return (
-        f"F changes sharply near {name} = {value:.3g}, which the solution may reach on the way, and a series about the "
-        "data cannot see that. Try a horizon too short to reach it."
+        f"F changes sharply {where}, which the solution may reach on the way, and a series about the data cannot see "
+        "that. Try a horizon too short to reach it."
     )

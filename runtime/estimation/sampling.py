@@ -172,7 +172,8 @@ class SampledRun(Run):
             for row in np.flatnonzero(dominates).tolist():
                 finding, reason = self._findings[chosen[row]], reasons.unmet(culprits[row])
                 finding.hindrance = finding.rare_feature = reason
-                if at_best[row] > max(goal[row], total[row] / 2):
+                useless = terms.size[row].sum() + goal[row] / tuning.NEGLIGIBLE  # as an error
+                if at_best[row] > max(goal[row], min(total[row] / 2, useless)):
                     index = terms.tail_index[row, 0]
                     unbounded = index < 2 and not self.sampler.tail_is_bounded()[chosen[row]]
                     finding.flag(self.sampler.heavy_tails(index, 0) if unbounded else reason)

@@ -107,3 +107,10 @@ def test_picard_is_not_trusted_where_its_estimates_overshoot():
 def test_an_ordinary_equation_does_not_step_over_a_pulse():
     solver = solver_of("u_t = 1e6*exp(-1e12*(t - 0.7001)^2)*u", initial="1", T=1, dim=1)
     assert_right(solver.solve(0.0, tol=1e-6, method="exact"), np.exp(np.sqrt(np.pi)))
+
+
+def test_a_switch_that_the_slope_reaches_only_later():
+    """u_x is about 2t, so the switch adds about a half."""
+    solver = solver_of("u_t = u_xx/2 + 2*x + sigmoid(60*(u_x - 1))", initial="cos(x)/9", T=1)
+    assert "a derivative of u is about" in flagged(solver, method="series")
+    assert_right(solver.solve(0.0, t=0.1, tol=1e-3, seed=1, method="series"), np.exp(-0.05) / 9)
