@@ -1,6 +1,7 @@
 """From a statement to a sampler on the equation's own paths.
 
 system          the equations with their walls and obstacle, in the fewest coordinates
+logarithms      which coordinates are replaced by their logarithms
 ramps           jumps in the unknown, as ramps
 linearisation   their drift, diffusion and potential, about a guide if they are nonlinear
 convexity       whether the remainder has a sign

@@ -54,6 +54,12 @@ def _loops(axes: Axes) -> tuple[str, ...]:
     return tuple(dict.fromkeys(axis for axis in axes if isinstance(axis, str)))
 
 
+def _assignment(out: Output) -> Assignment:
+    """A slope may not exist, as a norm's at 0. Any will do there, since the remainder makes up for it."""
+    is_slope = out.position != "RATE" and depends(out.expr, "unknown")
+    return Assignment(f"out[{out.position}]", formula_of(out.expr), out.loops, is_slope)
+
+
 class PathWriter:
     """`guide` is "none", "grid" or "features"."""
 
@@ -155,10 +161,7 @@ class PathWriter:
 
     def _function(self, name: str, purpose: str, buffer: str, cases: list[list[Output]]) -> Function:
         writer, text = Writer(self.constants, "dim", self._slot), self.system.problem.variables
-        bodies = [
-            writer.body(Assignment(f"out[{out.position}]", formula_of(out.expr), out.loops) for out in outputs)
-            for outputs in cases
-        ]
+        bodies = [writer.body(map(_assignment, outputs)) for outputs in cases]
         if name == "feature" or name == ("generator" if self.process == "stepped" else "data"):
             for body in bodies if name == "feature" else bodies[:1]:
                 self.cost = [old + new for old, new in zip(self.cost, body.cost, strict=True)]
@@ -202,6 +205,7 @@ class PathWriter:
             "diffusion_follows": any(depends(e, "unknown") for own in generators for e in own.covariance.values()),
             "curved": any(wall.axis is None for wall in diffusion.walls),
             "silent_walls": self.guide == "none" and all(v.name == "0" for kind, v in dirichlet if kind == DIRICHLET),
+            "kinked": bool(diffusion.choices),
             "longest_life": LONGEST_LIFE,
         }
         shared = ("mixed", "covariance_form", "edges", "walls", "linear", "coupled", "side", "stationary")

@@ -30,6 +30,7 @@ class Assignment(NamedTuple):
     target: str
     formula: Formula
     loops: tuple[str, ...] = ()  # the indices that the target runs over
+    or_zero: bool = False  # where it is not finite
 
 
 class Body(NamedTuple):
@@ -102,9 +103,9 @@ class Writer:
             loop = top
             for index in loops:
                 loop = self._open(index, loop)
-            for target, formula, _ in (each for each in assignments if each.loops == loops):
+            for target, formula, _, or_zero in (each for each in assignments if each.loops == loops):
                 value = self._lanes(formula, loop)
-                self._write(loop, f"{target} = {value}")
+                self._write(loop, f"{target} = v_defined({value})" if or_zero else f"{target} = {value}")
             while loop.outer is not None:
                 self._close(loop)
                 loop = loop.outer

@@ -8,13 +8,14 @@ import sympy
 from sympy import Add, Expr, S
 
 from kactree.compiler.frontend.statement import Face, Statement
+from kactree.compiler.paths.logarithms import logarithmic_axes
 from kactree.compiler.paths.ramps import with_ramps
 from kactree.compiler.symbolic import algebra
 from kactree.compiler.symbolic.algebra import Kink, Sum, Variable, bind, coordinate, delta, depends, rewrite, variable
 from kactree.compiler.symbolic.conversion import to_sympy
 from kactree.compiler.symbolic.evolution import Evolution, evolution
 from kactree.compiler.symbolic.polynomials import multiplied_out
-from kactree.compiler.symbolic.reduce import geometric_axes, in_linear_forms, in_logarithms
+from kactree.compiler.symbolic.reduce import in_linear_forms, in_logarithms
 from kactree.runtime.ir.formula import Axis
 from kactree.runtime.ir.path_plan import DIRAC_WIDTH, MOST_GRID_AXES
 from kactree.runtime.ir.plan import NotApplicable
@@ -92,7 +93,7 @@ def _as_written(statement: Statement, write_out: bool, logarithms: bool) -> Syst
     size = None if problem.variables is None else len(problem.variables)
     boundaries = tuple(each for face in statement.faces for each in _boundaries(face, size))
     system = System(*_smoothed_diracs(problem, boundaries), statement.stationary)
-    axes = tuple(axis for axis in geometric_axes(problem) if logarithms and _stays_positive(problem, axis))
+    axes = logarithmic_axes(problem) if logarithms else ()
     return system.changed(lambda shown: in_logarithms(shown, axes))
 
 
@@ -151,19 +152,6 @@ def _smoothed_diracs(
 
     data = tuple(rewrite(expr, smooth) for expr in problem.data)
     return replace(problem, data=data), boundaries, tuple(arguments)
-
-
-def _stays_positive(problem: Evolution, axis: Axis) -> bool:
-    """Whether nothing moves a path along this axis once it is at 0, so that it never crosses."""
-
-    def at_zero(node: Expr) -> Expr | None:
-        return S.Zero if isinstance(node, Variable) and node.kind == "x" and axis in ("i", node.axes[0]) else None
-
-    for rate in (rewrite(rate, at_zero) for rate in problem.rates):
-        moving = any(v.axes and axis in ("i", *v.axes) for v in algebra.of_kind(rate, "unknown"))
-        if moving or rate.has(S.NaN, S.ComplexInfinity):
-            return False
-    return True
 
 
 def _in_radius(problem: Evolution) -> Evolution:

@@ -51,6 +51,4 @@ def _in_order(instance: Instance, own: list[Candidate]) -> list[Candidate]:
         first = "guided" if guide_comes_first(instance) else "paths"
     except NotApplicable:  # a solve says why
         return own
-    # The second must be built, and a guide in many coordinates takes seconds to fit.
-    worth = WORTH_A_BUILD * (4 if instance.supplier.diffusion().gridded else 40)
-    return [each._replace(worth=worth) for each in sorted(own, key=lambda each: each.method != first)]
+    return [each._replace(worth=2 * WORTH_A_BUILD) for each in sorted(own, key=lambda each: each.method != first)]

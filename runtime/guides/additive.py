@@ -10,15 +10,17 @@ from kactree.runtime.guides.guide import Fit, FitFailed, is_smooth
 from kactree.runtime.guides.march import march, relax
 from kactree.runtime.guides.mesh import Density, middles, nodes_of
 from kactree.runtime.ir.formula import Formula
-from kactree.runtime.ir.path_plan import PERIODIC
+from kactree.runtime.ir.path_plan import PERIODIC, PathModule
 from kactree.runtime.ir.plan import NotApplicable
 from kactree.runtime.model.path_problem import PathProblem
 from kactree.runtime.processes.limits import distance_to, inside
 from kactree.runtime.processes.path_setting import PackedGuide
-from kactree.runtime.processes.process import Equation
+from kactree.runtime.processes.process import Equation, Reach
 from kactree.runtime.processes.trace import Trace
 
-STRUCTURES = (Structure(), Structure(SHARED), Structure(NONE, 1), Structure(NONE, 2), Structure(OWN))
+# What is tried beside the features, if the equation treats all coordinates alike, and if it does not.
+ALIKE = (Structure(), Structure(SHARED, features=False), Structure(SHARED), Structure(NONE, 2))
+UNLIKE = (Structure(), Structure(NONE, 1), Structure(NONE, 2), Structure(OWN, features=False), Structure(OWN))
 RUNGS = 6
 FACTOR = 1.5  # in cells and in steps, from one rung to the next
 LENGTHS = (60, 300, 700, 900, 1100, 1100)  # by rung: the most functions in a basis
@@ -32,17 +34,21 @@ WORTH_ITS_COST = 0.6  # of the misfit: what a larger basis must bring it down to
 class AdditiveGuide:
     gain = 4.0
 
-    def __init__(self, problem: PathProblem, features: int) -> None:
+    def __init__(self, problem: PathProblem, module: PathModule) -> None:
+        features = len(module.features)
         self.diffusion, self.size, self.features = problem.diffusion, problem.size, features
         if any(PERIODIC in wall.kinds for wall in self.diffusion.walls):
             raise NotApplicable("a guide in more than three coordinates cannot be made periodic")
         self.most_points = int(MOST_NUMBERS / (self.diffusion.jet_length(self.size) * (features + 12)))
         if self.most_points < LEAST_POINTS / 8:
             raise NotApplicable("its jets are too large for a guide in so many coordinates")
-        self.structure, self.tried = STRUCTURES[0], {STRUCTURES[0]}
+        formulas = (*self.diffusion.data, *self.diffusion.ingredients)
+        named = any(node.op == "x" and isinstance(node.indices[0], int) for each in formulas for node in each.walk())
+        self.structures = UNLIKE if named or any(free for _, free in module.arrays) else ALIKE[: 3 + (self.size <= 12)]
+        self.structure, self.tried = Structure(), {Structure()}
 
     def _cells(self, structure: Structure, rung: int) -> int:
-        cells = int(8 * FACTOR**rung)
+        cells = int((16 if structure.lines == SHARED else 8) * FACTOR**rung)
         return min(cells, LENGTHS[rung] // (self.size + self.features) - 3) if structure.lines == OWN else cells
 
     def _length(self, structure: Structure, rung: int) -> int:
@@ -50,7 +56,7 @@ class AdditiveGuide:
 
     def _candidates(self, rung: int) -> list[Structure]:
         """The best so far, and those that have come within reach."""
-        new = [each for each in STRUCTURES if each not in self.tried and self._cells(each, rung) >= 4 and rung > 0]
+        new = [each for each in self.structures if each not in self.tried and self._cells(each, rung) >= 4 and rung > 0]
         return [self.structure, *(e for e in new if self._length(e, rung) <= min(LENGTHS[rung], self.most_points / 3))]
 
     def _points(self, structures: list[Structure], rung: int) -> int:
@@ -72,7 +78,7 @@ class AdditiveGuide:
         random, parts, times = np.random.default_rng(count), [], []
         while sum(map(len, parts)) < count and len(parts) < 64:
             equation.tick()
-            paths = trace.again(len(parts) + 1)
+            paths = trace.again(len(parts) + 1, 1.0)
             chances = paths.tame * (1 + 2 * (paths.steps == 0))  # more at the end, where the data is fitted
             drawn = min(NODES_PER_PATH * chances[:, 0].size, np.count_nonzero(chances))
             start, node, path = np.unravel_index(
@@ -136,14 +142,16 @@ class AdditiveGuide:
         return self._solve(equation, self.layout)[0]
 
     def through(self, equation: Equation, trace: Trace, formulas: tuple[Formula, ...], left: float) -> Fit:
-        structure = next(each for each in STRUCTURES[::-1] if each.lines != OWN and self._length(each, 1) <= LENGTHS[2])
+        structure = next(
+            each for each in self.structures[::-1] if each.lines != OWN and self._length(each, 1) <= LENGTHS[2]
+        )
         self._plan(equation, trace, [structure], 2, left)
         scheme, problem = self._scheme(equation, self._layout(equation, structure, 2)), equation.problem
         x = problem.points(self.cloud.x.T)
         values = [scheme.nearest(np.array([problem.value(f, time, x) for f in formulas]), time) for time in self.times]
         return self._fit(scheme, self.times, np.array(values))
 
-    def unseen(self, equation: Equation, fit: Fit) -> Callable[[np.ndarray], np.ndarray] | None:
+    def unseen(self, equation: Equation, reach: Reach) -> Callable[[np.ndarray], np.ndarray] | None:
         return None
 
     def _packed(self, layout: Layout) -> PackedGuide:

@@ -8,6 +8,7 @@ import numpy as np
 from kactree.runtime.guides import spline
 
 NONE, SHARED, OWN = "none", "shared", "own"  # splines of single coordinates: the same one for all, or one each
+FEW = 24  # points, beyond the last inner knot
 
 
 class Structure(NamedTuple):
@@ -15,6 +16,7 @@ class Structure(NamedTuple):
 
     lines: str = NONE
     quadratic: int = 0  # as in `PackedGuide`
+    features: bool = True  # if not, their splines stay 0: where they are not needed, they only make the fit unstable
 
     def length(self, size: int, features: int, cells: int) -> int:
         splines = features + {NONE: 0, SHARED: 1, OWN: size}[self.lines]
@@ -34,13 +36,13 @@ class Generator(NamedTuple):
 
 
 def _knots(values: np.ndarray, cells: int) -> np.ndarray:
-    """Between even ones and the values' quantiles."""
-    low, high = values.min(), values.max()
-    margin = 0.02 * (high - low) or 1e-3 * abs(low) or 1.0
-    nodes = 0.6 * np.linspace(low - margin, high + margin, cells + 1) + 0.4 * np.quantile(
-        values, np.linspace(0, 1, cells + 1)
-    )
-    return np.concatenate([[nodes[0]] * 3, nodes, [nodes[-1]] * 3])
+    """Mostly even over the bulk of the values. A long cell at each end keeps the spline tame beyond them."""
+    low, high = np.quantile(values, [FEW / len(values), 1 - FEW / len(values)])
+    width = (high - low) or 1e-3 * abs(low) or 1.0
+    levels = np.linspace(FEW / len(values), 1 - FEW / len(values), cells - 1)
+    inner = 0.5 * np.linspace(low, low + width, cells - 1) + 0.5 * np.quantile(values, levels)
+    ends = min(values.min(), low) - width / 3, max(values.max(), low + width) + width / 3
+    return np.concatenate([[ends[0]] * 4, inner, [ends[1]] * 4])
 
 
 def _b_splines(axis: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -97,6 +99,7 @@ class Basis:
             [rows + start + numbers for (numbers, _), start in zip(found, layout.starts[:, 1], strict=False)]
         ).ravel()
         self.values = np.stack([values for _, values in found], axis=1)  # by order, term, point and B-spline
+        self.values[:, : len(jets)] *= layout.structure.features
         # The order of `add_quadratic` in the templates. The second factor -1 stands for 1.
         size, quadratic = len(x), layout.structure.quadratic
         pairs = [

@@ -12,7 +12,7 @@ from kactree.runtime.processes.process import Equation
 
 MOST_NEWTON_STEPS = 6
 SETTLED = 0.03  # of the first step
-RIDGE, SMOOTHING = 1e-11, 1e-7  # of the normal equations' diagonal: they fix what the points leave free
+RIDGE, SMOOTHING = 1e-11, 1e-4  # of the normal equations' diagonal: they fix what the points leave free
 FLOOR = 0.05  # the weight of a point whose time is far from the step's
 TIME_WIDTH = 0.3  # of the whole time: how far is far
 

@@ -1,4 +1,4 @@
-"""Three-point differences on a tensor mesh. At an end they are one-sided, unless the axis is periodic."""
+"""Three-point differences on a tensor mesh. At an end the slope is one-sided and the curvature 0."""
 
 from functools import cached_property
 from itertools import combinations
@@ -21,26 +21,23 @@ def lagrange_weights(gaps: np.ndarray) -> np.ndarray:
     return np.array([first * second, -first - second, np.full_like(gaps, 2)]) / ((gaps - first) * (gaps - second))
 
 
-def _stencil(nodes: np.ndarray, periodic: bool, straight_ends: bool) -> Stencil:
+def _stencil(nodes: np.ndarray, periodic: bool) -> Stencil:
     count, steps = len(nodes) - periodic, np.arange(-1, 2)[:, None]
     own = np.arange(count)
     neighbours = (own if periodic else np.clip(own, 1, count - 2)) + steps
     gaps = nodes[neighbours % count] + neighbours // count * (nodes[-1] - nodes[0]) - nodes[own]
     weights = lagrange_weights(gaps)
-    if straight_ends and not periodic:
+    if not periodic:
         weights[2, :, [0, -1]] = 0
     return Stencil(neighbours % count, weights, np.diff(gaps, axis=0).max(axis=0))
 
 
 class Differences:
-    """Nodes are numbered as NumPy lays them out. A periodic axis leaves out its last node.
+    """Nodes are numbered as NumPy lays them out. A periodic axis leaves out its last node."""
 
-    `straight_ends` takes the second derivative for 0 at an end. That is stabler, but an equation may divide by it.
-    """
-
-    def __init__(self, nodes: list[np.ndarray], periodic: list[bool], mixed: bool, straight_ends: bool) -> None:
+    def __init__(self, nodes: list[np.ndarray], periodic: list[bool], mixed: bool) -> None:
         self.nodes, self.periodic, self.size = nodes, periodic, len(nodes)
-        self.stencils = [_stencil(x, wraps, straight_ends) for x, wraps in zip(nodes, periodic, strict=True)]
+        self.stencils = [_stencil(x, wraps) for x, wraps in zip(nodes, periodic, strict=True)]
         self.shape = tuple(len(x) - wraps for x, wraps in zip(nodes, periodic, strict=True))
         self.count = int(np.prod(self.shape))
         self.indices = np.indices(self.shape).reshape(self.size, -1)

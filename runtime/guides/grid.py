@@ -1,6 +1,7 @@
 """The guide in up to three coordinates: finite differences on a mesh that adapts to the last fit, and a spline."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from kactree.runtime.ir.formula import Formula
 from kactree.runtime.ir.path_plan import MATRIX, PERIODIC
 from kactree.runtime.model.path_problem import PathProblem
 from kactree.runtime.processes.path_setting import PackedGuide
-from kactree.runtime.processes.process import Equation
+from kactree.runtime.processes.process import Equation, Reach
 from kactree.runtime.processes.trace import Trace
 
 FIRST_STEP = 1.0  # for rough data, in times that it takes to diffuse across the finest cell
@@ -65,12 +66,8 @@ class GridGuide:
         window = window_of(problem, equation.limits, trace, PADDING)
         self.lifetime, self.box = trace.lifetime, equation.limits.box
         if self.window is not None and self.window.covers(window) and window.covers(self.window) and left == self.left:
-            self.window = Window(
-                self.window.ends,
-                np.clip(window.core, *self.window.ends),
-                window.tails,
-                window.quantiles,
-                self.window.poles,
+            self.window = replace(
+                window, ends=self.window.ends, core=np.clip(window.core, *self.window.ends), poles=self.window.poles
             )
             return self.window
         self.window, self.left = _around_curved_walls(problem, window, left), left
@@ -90,6 +87,8 @@ class GridGuide:
         importance = window.importance(axis, middles(found.knots))
         found = found._replace(values=found.values * np.cbrt(importance / importance.max()))
         parts.append(found.with_mass(min(found.mass / 6, 1.0)))
+        if self.diffusion.remainder_order == 2:  # a poor curvature anywhere can turn the diffusion negative
+            parts.append(Density(np.array([low, high]), np.ones(1)).with_mass(1.5))
         if self.monitor is not None:
             parts.append(self.monitor.density(axis).with_mass(3.0))
         density = added(parts, low, high).with_mass(cells)
@@ -151,9 +150,9 @@ class GridGuide:
             raise FitFailed(0.0)
         return self._packed(mesh, self.times, values)
 
-    def unseen(self, equation: Equation, fit: Fit) -> Callable[[np.ndarray], np.ndarray]:
+    def unseen(self, equation: Equation, reach: Reach) -> Callable[[np.ndarray], np.ndarray]:
         assert self.window is not None
-        return unseen_residual(equation, fit.packed, self.window, self.nodes, self.features, self.events)
+        return unseen_residual(equation, reach, self.window.stretch, self.nodes, self.features, self.events)
 
     def _mesh(self, equation: Equation, nodes: list[np.ndarray]) -> Differences:
         kinds = [equation.limits.kind_at(axis, 0, 0) for axis in range(self.size)]
@@ -161,18 +160,14 @@ class GridGuide:
             bool(kind and kind[1] == PERIODIC and x[0] == low)
             for kind, x, low in zip(kinds, nodes, equation.limits.box[0], strict=True)
         ]
-        return Differences(
-            nodes, periodic, self.diffusion.covariance_form == MATRIX, self.diffusion.remainder_order < 2
-        )
+        return Differences(nodes, periodic, self.diffusion.covariance_form == MATRIX)
 
     def _solve(self, equation: Equation, nodes: list[np.ndarray], times: np.ndarray) -> tuple[Fit, Monitor]:
         assert self.window is not None
         mesh = self._mesh(equation, nodes)
-        scheme = Scheme(equation, mesh, self.hold_ends)
-        monitor = Monitor(scheme, self.window, times)
         with np.errstate(all="ignore"):
-            data = np.array([scheme.function("data", k, 0.0) for k in range(self.unknowns)])
-            data = np.where(np.isfinite(data), data, 0)  # the paths will say if that matters
+            scheme = Scheme(equation, mesh, self.hold_ends)
+            monitor, data = Monitor(scheme, self.window, times), scheme.data
             if self.diffusion.stationary:
                 values = relax(scheme, data, self.lifetime)[None]
                 monitor.observe_space(1.0)
@@ -217,4 +212,4 @@ def _around_curved_walls(problem: PathProblem, window: Window, left: float) -> W
         open_ = np.all([~(problem.bounds(level, (0.0, left), (box[0], box[1]))[1] < 0) for level in levels], axis=0)
         slabs = np.flatnonzero(open_)
         ends[:, axis] = knots[max(slabs[0] - 1, 0)], knots[min(slabs[-1] + 2, 64)]
-    return Window(ends, np.clip(window.core, *ends), window.tails, window.quantiles, window.poles)
+    return replace(window, ends=ends, core=np.clip(window.core, *ends))

@@ -9,7 +9,7 @@ from kactree.runtime.ir.formula import Formula
 from kactree.runtime.ir.functions import FUNCTIONS
 from kactree.runtime.ir.path_plan import Diffusion
 from kactree.runtime.processes.path_setting import PackedGuide
-from kactree.runtime.processes.process import Equation
+from kactree.runtime.processes.process import Equation, Reach
 from kactree.runtime.processes.trace import Trace
 
 ROUGH_OPS = ("max", "min", "max_over", "min_over", "where", "less", "less_equal", "table")
@@ -54,5 +54,5 @@ class Guide(Protocol):
     def through(self, equation: Equation, trace: Trace, formulas: tuple[Formula, ...], left: float) -> Fit:
         """The nearest guide to the user's formulas."""
 
-    def unseen(self, equation: Equation, fit: Fit) -> Callable[[np.ndarray], np.ndarray] | None:
+    def unseen(self, equation: Equation, reach: Reach) -> Callable[[np.ndarray], np.ndarray] | None:
         """From counts of paths to the residual that so few can miss; None if the guide cannot tell."""

@@ -8,6 +8,7 @@ from kactree.runtime.guides.window import Window
 
 LOOKS = 10  # at the error in space, over a march
 INITIAL_LAYER = 0.01  # of the time: the error at a kink or a jump before it would draw the mesh in without end
+FRONT_CELLS = 5  # over which artificial viscosity spreads a shock
 MOST_ANISOTROPY = 2.5  # in cells, between an axis and the mean
 UNRESOLVED = 0.02  # of the solution's range: a bend within one cell that artificial viscosity holds together
 
@@ -50,8 +51,15 @@ class Monitor:
                 self.errors[axis] += duration * self.weights * np.where(np.isfinite(error), error, 0)
                 if viscosity[axis].any() and self.near.any():
                     share = viscosity[axis] / (viscosity[axis] + variance / 2 + 1e-300)
-                    front = (share * mesh.bend(jet[0], axis)[0])[self.near].max()
-                    self.unresolved |= bool(front > UNRESOLVED * np.ptp(jet[0][self.near]))
+                    bent = share * mesh.bend(jet[0], axis)[0] > UNRESOLVED * np.ptp(jet[0][self.near])
+                    self.unresolved |= self._is_front(np.flatnonzero(bent & self.near), np.abs(jet[1 + axis]), axis)
+
+    def _is_front(self, nodes: np.ndarray, slopes: np.ndarray, axis: int) -> bool:
+        """Whether the slope at one of these nodes is far above those a few cells away, on both sides."""
+        before = after = nodes
+        for _ in range(FRONT_CELLS):
+            before, after = self.mesh.neighbours[axis][0, before], self.mesh.neighbours[axis][2, after]
+        return bool((slopes[nodes] > 3 * np.maximum(slopes[before], slopes[after])).any())
 
     def _along(self, axis: int) -> Density:
         """The error goes with the square of a cell's length, so the best density is the cube root of its factor."""

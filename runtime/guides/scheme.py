@@ -6,6 +6,7 @@ from scipy import sparse
 from kactree.runtime.guides.boundary_rows import GhostRows, face_rows, ghost_rows
 from kactree.runtime.guides.differences import Differences
 from kactree.runtime.guides.linear_solve import LinearSolver, Operator
+from kactree.runtime.guides.window_ends import ends_of, shape_of
 from kactree.runtime.ir.path_plan import MATRIX
 from kactree.runtime.processes.path_setting import PackedGuide
 from kactree.runtime.processes.process import Equation
@@ -20,7 +21,8 @@ class Scheme:
     """The ends of the window that are neither wall nor edge follow the equation one-sidedly, unless `hold_ends`.
 
     An end through which the drift carries the paths out is held at its value in any case: there the solution
-    depends on what lies beyond, and a one-sided difference would be unstable.
+    depends on what lies beyond, and a one-sided difference would be unstable. Where the diffusion depends on the
+    solution, the ends keep the shape of the data instead.
     """
 
     def __init__(self, equation: Equation, mesh: Differences, hold_ends: bool) -> None:
@@ -38,14 +40,13 @@ class Scheme:
         self._timeless = not any(f.holds("t") for wall in walls if wall.axis is None for f in (wall.level, *wall.data))
         self.side = problem.diffusion.side
         self.held = np.zeros((self.unknowns, mesh.count), dtype=bool)
-        box = equation.limits.box
-        self.ends = [
-            (axis, 2 * end - 1, np.flatnonzero(mesh.indices[axis] == end * (len(nodes) - 1)))
-            for axis, nodes in enumerate(mesh.nodes)
-            for end in (0, 1)
-            if nodes[-end] != box[end, axis] or not equation.limits.kind_at(axis, end, 0)
-        ]
-        self.natural = [mesh.nodes[axis][-(side > 0)] == box[int(side > 0), axis] for axis, side, _ in self.ends]
+        self.ends = ends_of(mesh, equation.limits)
+        self.data = np.array([self.function("data", k, 0.0) for k in range(self.unknowns)])
+        self.data[~np.isfinite(self.data)] = 0  # the paths will say if that matters
+        self.shapes = []
+        if problem.diffusion.remainder_order == 2 and not hold_ends:
+            self.shapes = [(end, shape_of(mesh, end, self.data)) for end in self.ends if not end.natural]
+            self.ends = [end for end in self.ends if end.natural]
         self.local = self.jets = self.viscosity = np.zeros(0)  # as of the last step
 
     def function(self, name: str, k: int, left: float) -> np.ndarray:
@@ -64,7 +65,7 @@ class Scheme:
 
     def _ends_to_hold(self) -> np.ndarray:
         held = np.zeros_like(self.held)
-        for (axis, side, nodes), natural in zip(self.ends, self.natural, strict=True):
+        for axis, side, nodes, natural in self.ends:
             local = self.local[:, :, nodes]
             outward = side * local[:, 2 + axis] * self.mesh.lengths[axis][nodes] > local[:, self.variances[axis]]
             held[:, nodes] |= ~np.isfinite(local.sum(axis=1)) | (outward | self.hold_ends) & (not natural)
@@ -96,6 +97,11 @@ class Scheme:
             for k, held in enumerate(self.held):
                 _clear(operator, k, np.flatnonzero(held))
             right[self.held] = (known - u)[self.held]
+        for (axis, _, nodes, _), (weights, kept) in self.shapes:
+            for k in range(self.unknowns):
+                _clear(operator, k, nodes)
+                lines[k, axis][:, nodes] = weights[k] - mesh.weights[axis][0][:, nodes]
+            right[:, nodes] = kept - (weights * u[:, mesh.neighbours[axis][:, nodes]]).sum(axis=1)
         for face in self.faces:
             self._set_face(operator, right, left, *face)
         if ghosts is None:

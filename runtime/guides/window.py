@@ -9,7 +9,9 @@ from kactree.runtime.processes.limits import Limits
 from kactree.runtime.processes.trace import Trace
 
 NEAR_EDGE = 0.3  # of the paths' distance from an edge: a window that gets this near goes all the way
-MOST_SKEW = 3.0  # beside an edge the far side is padded in logarithms, but by no more than this times the plain way
+NEAREST_TO_POLE = 1e-4  # of the distance at the start
+INFLATION = 3.25  # of the noise, in the paths that show the far tails: a chance of about 4e-11
+MOST_STRETCH = 6.0
 DENSITY_BINS = 16
 
 
@@ -22,6 +24,7 @@ class Window:
     tails: np.ndarray  # about a standard deviation of the paths beyond the core
     quantiles: np.ndarray  # even ones of all the paths' nodes, by rank and axis
     poles: np.ndarray  # edges that the window stops short of, since the data is not finite there; else NaN
+    stretch: np.ndarray  # of the far tails, beside Gaussian ones
 
     def _beyond(self, axis: int, x: np.ndarray) -> np.ndarray:
         (low, high), (below, above) = self.core[:, axis], self.tails[:, axis]
@@ -47,6 +50,12 @@ class Window:
         return bool((self.ends[0] <= inner[0]).all() and (self.ends[1] >= inner[1]).all())
 
 
+def _may_have_heavy_tails(problem: PathProblem) -> bool:
+    diffusion = problem.diffusion
+    varies = any(each.holds("x", "unknown") for each in diffusion.variances)
+    return varies or (not diffusion.affine and any(formula.holds("x") for _, formula in diffusion.drift))
+
+
 def window_of(problem: PathProblem, limits: Limits, trace: Trace, padding: float) -> Window:
     """It reaches `padding` times as far as the paths' outer quantiles, which lie two standard deviations out."""
     low, middle, high = trace.quantiles
@@ -54,19 +63,24 @@ def window_of(problem: PathProblem, limits: Limits, trace: Trace, padding: float
     reach = np.array([np.maximum(middle - low, spread / 4), np.maximum(high - middle, spread / 4)])
     sides = np.array([-1.0, 1.0])[:, None, None, None]
     far, poles = middle + sides * padding * reach, np.full((2, problem.size), np.nan)
+    stretch = np.ones((2, problem.size))
+    if _may_have_heavy_tails(problem):
+        # With k times the noise, the same quantiles lie where the true paths are k times as many deviations out.
+        outer = trace.again(0, INFLATION).quantiles[[0, 2]]
+        beyond = (sides[..., 0] * (outer - middle).reshape(2, -1, problem.size)).max(axis=1)
+        stretch = np.clip(beyond / (INFLATION * reach.max(axis=(1, 2))), 1, MOST_STRETCH)
+        far = middle + sides * reach * np.maximum(padding, INFLATION * stretch)[:, None, None]
     for end, axis in zip(*np.nonzero(np.isfinite(limits.edges)), strict=True):
         edge, inward = limits.edges[end, axis], 1 - 2 * end
         room = np.maximum(inward * (middle[..., axis] - edge), 1e-300)
-        toward, away = reach[end, ..., axis], reach[1 - end, ..., axis]
-        skewed = np.minimum(
-            np.expm1(np.minimum(padding * np.log1p(away / room), 600)) * room, MOST_SKEW * padding * away
-        )
-        far[1 - end, ..., axis] = middle[..., axis] + inward * skewed
+        toward = reach[end, ..., axis]
         left = np.maximum(1 - toward / room, 0.02) ** padding
         there = trace.starts[:1, 1:].copy()
         there[0, axis] = edge
         regular = all(np.isfinite(problem.value(data, 0.0, there)).all() for data in problem.diffusion.data)
         singular = not regular or any(e.follows_solution and e.axis == axis for e in problem.diffusion.edges)
+        least = NEAREST_TO_POLE * np.abs(trace.starts[:, 1 + axis] - edge).min()
+        room, left = (room, left) if not singular else (np.maximum(room * left, least), np.ones_like(left))
         far[end, ..., axis] = edge + inward * room * np.where(
             (left < NEAR_EDGE) & ~(singular & (room > 1e-300)), 0, left
         )
@@ -80,5 +94,5 @@ def window_of(problem: PathProblem, limits: Limits, trace: Trace, padding: float
     visited = trace.x.transpose(0, 1, 3, 2)[trace.tame > 0.5]
     ranks = np.linspace(0, len(visited) - 1, DENSITY_BINS + 1).astype(int)
     return Window(
-        ends, core, np.maximum(reach.max(axis=(1, 2)) / 2, spread / 2), np.sort(visited, axis=0)[ranks], poles
+        ends, core, np.maximum(reach.max(axis=(1, 2)) / 2, spread / 2), np.sort(visited, axis=0)[ranks], poles, stretch
     )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from kactree.runtime.ir.path_plan import Diffusion
+from kactree.runtime.processes.limits import distance_to
 from kactree.runtime.processes.path_setting import ENDLESS, PathSetting
 from kactree.runtime.processes.process import Clock, Equation, Reach, Stencils
 from kactree.runtime.processes.trace import BLOCKS, Trace, trace
@@ -52,6 +53,8 @@ class SteppedProcess:
     def explore(self, equation: Equation, starts: np.ndarray, clock: Clock, cells: int, seed: int) -> Reach:
         """Cells are added until the coefficients change little in one, so that the levels' biases fall steadily."""
         stationary, cells = equation.problem.diffusion.stationary, max(cells, LEAST_CELLS)
+        if equation.problem.diffusion.walls:
+            starts = np.vstack([starts, self._inner_start(equation, starts, clock, seed)])
         room = TRACE_NUMBERS / (
             len(starts) * BLOCKS * 32 * (4 + 3 * equation.problem.size) * (LIVES_TRACED if stationary else 1)
         )
@@ -82,6 +85,33 @@ class SteppedProcess:
         return trace(
             PathSetting(equation.module.source, [equation.model], mesh, anchors), equation.binary, starts, nodes, seed
         )
+
+    def _inner_start(self, equation: Equation, starts: np.ndarray, clock: Clock, seed: int) -> np.ndarray:
+        """One more start, well inside the walls: paths from beside one end too soon to show where the others go."""
+        problem, start, (low, high) = equation.problem, starts[0].copy(), equation.limits.box
+        variances = np.nan_to_num(np.abs(self._trace(equation, starts[:1], clock, 1, seed).variance[0, 0, :, 0]))
+        room = np.maximum(np.abs(start[1:]), 1.0) if problem.diffusion.stationary else np.sqrt(variances * start[0]) / 2
+        margin = np.where(
+            np.isfinite(high - low) & problem.diffusion.stationary, (high - low) / 3, np.minimum((high - low) / 3, room)
+        )
+        walled = equation.limits.box != equation.limits.edges
+        start[1:] = np.clip(start[1:], low + margin * walled[0], high - margin * walled[1])
+        curved = [number for number, wall in enumerate(problem.diffusion.walls) if wall.axis is None]
+        if curved:
+            setting = equation.setting(equation.model.guide)
+
+            def distances(x: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+                return [distance_to(setting.apply("level", wall, start[0], x, 1 + len(x))) for wall in curved]
+
+            normal = min(distances(start[1:, None]), key=lambda found: found[0][0])[1]
+            trials = start[1:, None] + normal * np.linalg.norm(normal[:, 0] * room) * np.append(
+                0, 2.0 ** np.arange(-20, 1)
+            )
+            trials = np.clip(trials.T, low + margin * walled[0], high - margin * walled[1]).T
+            depths = np.min([np.nan_to_num(distance) for distance, _ in distances(trials)], axis=0)
+            depths = np.minimum(depths, depths[0] + np.linalg.norm(trials - trials[:, :1], axis=0))
+            start[1:] = trials[:, np.where(np.minimum.accumulate(depths[1:]) > 0, depths[1:], 0).argmax() + 1]
+        return start
 
     def _with_lifetime(self, equation: Equation, starts: np.ndarray, clock: Clock, seed: int) -> np.ndarray:
         """A stationary problem's time scale is that of its paths' lives."""

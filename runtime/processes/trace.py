@@ -30,7 +30,7 @@ class Trace:
     variance: np.ndarray
     fault: PathFault | None
     box: np.ndarray  # that the paths stay in
-    again: Callable[[int], "Trace"]  # other paths of the same kind, for each number
+    again: Callable[[int, float], "Trace"]  # other paths for each number, with their noise times a factor
 
     @cached_property
     def alive(self) -> np.ndarray:
@@ -129,16 +129,18 @@ class Trace:
         return even, ((low + high) / 2)[rows, nodes], variances[rows, nodes]
 
 
-def trace(setting: PathSetting, binary: Any, starts: np.ndarray, nodes: int, seed: int) -> Trace:
+def trace(
+    setting: PathSetting, binary: Any, starts: np.ndarray, nodes: int, seed: int, inflation: float = 1.0
+) -> Trace:
     """`setting.meshes` has a row for each start. Up to `nodes` are kept."""
     size, given = starts.shape[1] - 1, setting
 
-    def again(number: int) -> Trace:
-        return trace(given, binary, starts, nodes, (seed + number) % 2**64)
+    def again(number: int, inflation: float) -> Trace:
+        return trace(given, binary, starts, nodes, (seed + number) % 2**64, inflation)
 
     setting = replace(setting, meshes=np.repeat(setting.meshes, BLOCKS, axis=0)).open(binary)
     rows, scratch = np.zeros((len(starts) * BLOCKS, nodes, 4 + 3 * size, LANES)), setting.scratch(np.inf)
-    setting.kernel.trace(scratch, seed, np.repeat(starts, BLOCKS, axis=0), rows)
+    setting.kernel.trace(scratch, seed, inflation, np.repeat(starts, BLOCKS, axis=0), rows)
     rows = (
         rows.reshape(len(starts), BLOCKS, nodes, -1, LANES)
         .transpose(0, 2, 3, 1, 4)

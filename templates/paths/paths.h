@@ -18,7 +18,7 @@ KT_INLINE vec v_least(vec a, vec b) { KT_RETURN_EACH(KT_SMALLER(KT_AT(a, i), KT_
 KT_INLINE vec v_most(vec a, vec b) { KT_RETURN_EACH(KT_LARGER(KT_AT(a, i), KT_AT(b, i))); }
 KT_INLINE vec v_pick(vec c, vec a, vec b) { KT_RETURN_EACH(KT_IF(KT_AT(c, i) != 0.0, KT_AT(a, i), KT_AT(b, i))); }
 KT_INLINE vec v_only(vec c, vec a) { return v_pick(c, a, splat(0.0)); }
-KT_INLINE vec v_defined(vec a) { KT_RETURN_EACH(KT_IF(KT_AT(a, i) == KT_AT(a, i), KT_AT(a, i), kt_fill(0.0))); }
+KT_INLINE vec v_defined(vec a) { KT_RETURN_EACH(KT_IF(kt_abs(KT_AT(a, i)) < (double)INFINITY, KT_AT(a, i), kt_fill(0.0))); }
 KT_INLINE vec v_between(double low, vec a, double high) { return v_least(splat(high), v_most(splat(low), a)); }
 
 KT_INLINE int v_any(vec c) {
@@ -29,7 +29,7 @@ KT_INLINE int v_any(vec c) {
 
 /* (exp(z) - 1) / z */
 KT_OUTLINE vec v_mean_growth(vec z) {
-    z = v_pick(z, z, splat(1e-200));
+    z = v_pick(z, z, splat(1e-30));
     return v_expm1(z) / z;
 }
 

@@ -44,7 +44,7 @@ class Unguided:
     """For a linear equation alone."""
 
     fit: Fit | None = None
-    rung, gain = 0, 1.0
+    rung = 0
     spent = 0.0  # nanoseconds
     failure: FitFailed | None = None
 
@@ -89,11 +89,15 @@ class Unguided:
         """Of a guide that is finer by so many rungs, in nanoseconds."""
         return np.inf
 
+    def gain_seen(self, variance: float) -> float:
+        """The factor by which the next rung will cut the variance of the samples, given the present one."""
+        return 2.0
+
 
 class Guided(Unguided):
     def __init__(self, call: Call, process: Process, starts: np.ndarray, guide: Guide) -> None:
         super().__init__(call, process, starts)
-        self.gain = guide.gain
+        self._variances: dict[int, float] = {}  # of the samples, by rung
         self.guide, self.rung, self._own = guide, -1 if call.guide else 0, call.guide
 
     def first_look(self, equation: Equation) -> Reach:
@@ -141,8 +145,7 @@ class Guided(Unguided):
         return equation._replace(model=equation.model._replace(**extras))
 
     def unseen(self, equation: Equation, reach: Reach) -> Unseen:
-        assert self.fit is not None
-        of_formulas, of_residual = _unmet(equation, reach), self.guide.unseen(equation, self.fit)
+        of_formulas, of_residual = _unmet(equation, reach), self.guide.unseen(equation, reach)
         if of_residual is None:
             return of_formulas
         return lambda paths, small: (
@@ -151,3 +154,11 @@ class Guided(Unguided):
 
     def next_cost(self, rungs: int = 1) -> float:
         return self.guide.cost(self.rung + rungs)
+
+    def gain_seen(self, variance: float) -> float:
+        self._variances[self.rung] = variance + 1e-300
+        earlier = [rung for rung in self._variances if 0 <= rung < self.rung - 1]
+        if not earlier:
+            return self.guide.gain
+        seen = (self._variances[max(earlier)] / self._variances[self.rung]) ** (1 / (self.rung - max(earlier)))
+        return float(np.clip(1.3 * seen, 1.2, self.guide.gain))

@@ -79,7 +79,7 @@ def _guidance(call: Call) -> Callable[[PathProblem, Process, np.ndarray], Unguid
             starts,
             GridGuide(problem)
             if problem.diffusion.gridded
-            else AdditiveGuide(problem, len(module_of(call.instance, "guided").features)),
+            else AdditiveGuide(problem, module_of(call.instance, "guided")),
         )
 
     return make

@@ -29,6 +29,8 @@ LIMITS = {
     "stencil": "The quantity is not smooth enough near this point for the tolerance. The error says what is known.",
     "lost": "Some paths run off to infinity while they still carry weight. The error allows for them.",
 }
+CORNER = "The point is on two walls whose values differ, so the solution has no value there."
+JUMP = 1e-9  # of two walls' data: a smaller difference is rounding
 BINDS = 1e-5  # of the solution's size: a guide this near to the obstacle is on it
 
 
@@ -37,7 +39,8 @@ def fault_reason(problem: PathProblem, fault: PathFault) -> str:
     if fault.kind == ENDLESS:
         return (
             f"The paths from {where} keep their weight for ever, so nothing contracts: the problem may have no stable "
-            "solution, or many. Check the sign of the terms in the unknown, and the boundary conditions."
+            "solution, or many. Check the sign of the terms in the unknown, and the boundary conditions. If the domain "
+            "is unbounded, a condition at infinity is missing: add a far wall."
         )
     if fault.kind == NEGATIVE_VARIANCE:
         return (
@@ -109,7 +112,7 @@ def branches(
 
 
 def wall_values(equation: Equation, places: np.ndarray, unknown: int) -> np.ndarray:
-    """By place: the data of a Dirichlet wall that it is on, or NaN."""
+    """By place: the data of a Dirichlet wall that it is on; NaN if there is none, and infinite if two disagree."""
     problem, found = equation.problem, np.full(len(places), np.nan)
     for wall in (wall for wall in problem.diffusion.walls if wall.kinds[unknown] == DIRICHLET):
         free, left, y = free_indices(wall.level), places[:, 0], places[:, 1:]
@@ -120,5 +123,8 @@ def wall_values(equation: Equation, places: np.ndarray, unknown: int) -> np.ndar
                 problem.value(f[unknown], left, y, free=free).reshape(len(y), -1) for f in (wall.data, wall.slopes)
             )
             data = (0.0 - value / slope)[np.arange(len(y)), on_it.argmax(axis=1)]
-            found = np.where(on_it.any(axis=1) & np.isnan(found), data, found)
+            differs = np.abs(data - found) > JUMP * (np.abs(data) + np.abs(found) + np.abs(value / slope).max())
+            found = np.where(
+                on_it.any(axis=1), np.where(differs, np.inf, np.where(np.isnan(found), data, found)), found
+            )
     return found

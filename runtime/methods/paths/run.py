@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -32,6 +33,7 @@ from kactree.runtime.model.path_problem import PathProblem
 from kactree.runtime.model.targets import Targets
 from kactree.runtime.processes.process import Process, Reach
 from kactree.runtime.processes.registry import process_for
+from kactree.runtime.support.blas import one_thread
 
 log = logging.getLogger("kactree")
 
@@ -46,6 +48,7 @@ TAIL_PATHS = 1 << 16  # behind a flag for it
 WILDLY_MORE = 1e6  # times all that was seen: no count of samples brings an unseen part this large down
 QUASI_GAIN = 0.85  # the power of the usual growth in samples that Sobol points need
 ROUND_WORK = 1e6  # nanoseconds that a round costs in Python
+NO_INTERVAL = "There is no interval yet."
 PLAN_WORK = 2e6  # nanoseconds
 
 
@@ -81,6 +84,9 @@ class PathRun(Run):
     def _settle_points_on_walls(self) -> None:
         if self.asked.is_value and self.diffusion.walls:
             values = report.wall_values(self.equation, self.places, self.targets.unknown)
+            for target in np.flatnonzero(np.isinf(values)):
+                self.found[target] = Estimate(reason=report.CORNER, tables=TablesUsed("data"))
+                self.converged[target] = self.unsolvable[target] = True
             for target in np.flatnonzero(np.isfinite(values)):
                 self.found[target] = Estimate(
                     values[target], 0.0, ROUNDING * abs(values[target]), CONVERGED, tables=TablesUsed("data")
@@ -151,7 +157,7 @@ class PathRun(Run):
         self.levels = Levels(
             self.call, setting, stencils, reach, self.process.levels, self.targets.unknown, self.inner_blocks
         )
-        self.unseen = guidance.unseen(self.equation, reach)
+        self.unseen = guidance.unseen(dressed[0], reach)
         self.wanted = np.zeros((len(self.targets), self.levels.most + 1))
         blocks = UNGUIDED_BLOCKS if guidance.fit is None or self.diffusion.coupled else 1
         self.wanted[:, 1 : 1 + self.process.levels] = BLOCK
@@ -167,7 +173,8 @@ class PathRun(Run):
         before, due, self._due = self.guidance.spent, self._due, None
         try:
             if due:
-                due()
+                with one_thread() if self.method == "guided" else nullcontext():
+                    due()
                 chosen = np.flatnonzero(~self.converged)
         except FitFailed as failure:
             return self._give_up(report.failure_reason(self.equation.problem, failure))
@@ -332,7 +339,7 @@ class PathRun(Run):
         room = np.where(firm < 0.9 * goal, goal - firm, np.maximum(goal, firm) * LEAST_ROOM)
         wanted = self._more_samples(targets, budget, np.maximum(soft / room, 1.1))
         work = self._work + (wanted * levels.costs[targets]).sum(axis=1) / 4
-        last, deeper = levels.levels[targets], budget.clear_bias > BIAS_SHARE * goal
+        last, deeper = levels.levels[targets], budget.clear_bias > np.maximum(BIAS_SHARE * goal, budget.stderr / 2)
         further = np.clip(budget.clear_bias / (BIAS_SHARE * goal), 1, 1e6) - 1
         work += further * BLOCK * levels.costs[targets, last]
 
@@ -340,8 +347,10 @@ class PathRun(Run):
         excess = np.where(flags != "", np.inf, of_guide / (GUIDE_SHARE * goal))
         restart = (levels.costs[targets, 1:4] * BLOCK).sum() + PLAN_WORK
         costs = np.array([guidance.next_cost(k) * len(levels.setting.models) + restart for k in range(1, 9)])
-        rounds = ROUND_WORK * np.log2(soft / room + further).max()
-        rungs, total = rungs_to_climb(costs, work.sum() + rounds, excess.max(), guidance.gain)
+        rounds = ROUND_WORK * np.log2(np.maximum(soft / room + further, 1)).max()
+        rungs, total = rungs_to_climb(
+            costs, work.sum() + rounds, excess.max(), guidance.gain_seen((budget.terms.spread[:, 1:4] ** 2).mean())
+        )
         if rungs:  # a mesh adapts to the last fit, so the first is followed by the next
             step = min(rungs, 2 if guidance.rung > 0 else 1)
             self._due, self.forecast[targets] = lambda: self._refit(step), total / len(targets)
@@ -364,7 +373,8 @@ class PathRun(Run):
             (budget.remainder_noise > 0.1 * goal) & (budget.remainder_noise > 0.2 * budget.remainder) & (flags == "")
         )
         wanted[noisy, 0] = budget.terms.count[noisy, 0]
-        firm = of_guide + budget.other + budget.clear_bias + budget.clear_stencil
+        pending = np.where(last < levels.most, 0, budget.clear_bias)
+        firm = of_guide + budget.other + pending + budget.clear_stencil
         ended = (flags != "") | ((firm >= 0.9 * goal) & (soft <= 2 * LEAST_ROOM * firm) & ~deeper & ~noisy)
         self.wanted[targets], self.forecast[targets] = wanted, np.where(ended, np.inf, work)
         parts = np.array([of_guide, budget.clear_bias, budget.clear_stencil, budget.other])
@@ -381,7 +391,9 @@ class PathRun(Run):
         found = self.found[target]
         if self.converged[target] or (found.reason and np.isinf(self.forecast[target])):
             return found
-        return replace(found, reason=stopped if np.isfinite(found.error) else f"There is no interval yet. {stopped}")
+        return replace(
+            found, reason=stopped if np.isfinite(found.error) else f"{found.reason or NO_INTERVAL} {stopped}"
+        )
 
 
 def rungs_to_climb(costs: np.ndarray, work: float, excess: float, gain: float) -> tuple[int, float]:
