@@ -118,9 +118,10 @@ cdef void leaf_u_x_i(const Place* at, vec* out) noexcept nogil:
 
 cdef void step(const Generator* g, const Step* s) noexcept nogil:
     cdef int i, k
+    cdef vec spread = s.spread[0]
     for k in range(s.count):
         i = s.axes[k]
-        s.to[i] = s.x[i] + g.root[i] * s.spread[0] * s.z[k]
+        s.to[i] = s.x[i] + g.root[i] * spread * s.z[k]
 
 
 CODES = addresses(code_u, code_F, code_F_u, NULL, code_u_x_i, single_u, NULL)

@@ -40,16 +40,17 @@ def step_lines(form: StepForm) -> list[str]:
 
 
 def _loop(form: StepForm) -> list[str]:
-    moved = "s.to[i] = s.x[i]" + " + g.drift[i] * s.h[0]" * bool(form.drifts)
-    head = ["for k in range(s.count):", "    i = s.axes[k]"]
+    """What the loop does not change is copied first, so that the C compiler may keep it in registers."""
+    moved = "s.to[i] = s.x[i]" + " + g.drift[i] * h" * bool(form.drifts)
+    steady = ["h = s.h[0]"] * bool(form.drifts) + ["spread = s.spread[0]"] * bool(form.noisy) + ["noise"] * form.mixed
+    head = [f"cdef vec {', '.join(steady)}"] * bool(steady) + ["for k in range(s.count):", "    i = s.axes[k]"]
     if not form.mixed:
-        return ["cdef int i, k", *head, f"    {moved}" + " + g.root[i] * s.spread[0] * s.z[k]" * bool(form.noisy)]
+        return ["cdef int i, k", *head, f"    {moved}" + " + g.root[i] * spread * s.z[k]" * bool(form.noisy)]
     return [
         "cdef int i, j, k",
-        "cdef vec noise",
         *head,
         "    noise = g.root[i] * s.z[k] if g.rank < 0 else splat(0.0)",
         "    for j in range(g.rank):",
         "        noise = noise + g.root[<Py_ssize_t>i * g.rank + j] * s.z[j]",
-        f"    {moved} + noise * s.spread[0]",
+        f"    {moved} + noise * spread",
     ]

@@ -26,7 +26,7 @@ KEPT = 4  # largest blocks in a tally
 SMALLEST_JET = 256  # workspace for Hermite weights and slopes, whatever the tables need
 LARGEST_JET = 4096  # KT_MAX_SIZE of jets.h
 USUAL_LEVELS = 6  # positions that the trees of a first round hold at once
-PROBED_PLACES = 200  # about how many positions the probes around a run hold at once
+PROBED_PLACES = 400  # about how many positions the probes around a run hold at once
 NEVER = np.zeros(1, dtype=np.int32)
 
 
