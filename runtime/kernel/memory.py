@@ -1,13 +1,27 @@
 """Refuse a solve that cannot fit. The system lends memory that it does not have, and kills the process that uses it."""
 
+import mmap
 import os
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+
 from kactree.runtime.support.errors import ProblemError
 
 SURELY_FITS = 1 << 28  # bytes: for less than this the system is not asked
+HUGE_PAGES = 1 << 22  # bytes: from here on NumPy asks for pages of 2 MB
 _GROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def reserve(length: int) -> np.ndarray | mmap.mmap:
+    """Bytes that cost nothing until they are written. Few of a workspace's ever are, and far apart."""
+    if length < HUGE_PAGES:
+        return np.empty(length, dtype=np.uint8)
+    try:
+        return mmap.mmap(-1, length, flags=mmap.MAP_PRIVATE)
+    except OSError as error:
+        raise MemoryError(f"no room for a workspace of {length / 1e9:.2g} GB") from error
 
 
 def machine_memory() -> float:

@@ -72,9 +72,6 @@ class RemoteBatch:
         return False
 
 
-Errand = RemoteBatch
-
-
 def run_remotely(caller: str, pickled: bytes, digest: str, seconds: float) -> Sums | str:
     """Its name and arguments are fixed for all releases, so that any worker gets as far as comparing them."""
     if caller != release():

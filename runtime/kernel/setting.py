@@ -130,13 +130,13 @@ class Setting:
         return self._treats_axes_alike and bool((places[:, 1:] == places[:, 1:2]).all())
 
     def require_memory(self, levels: int, threads: int) -> None:
-        """For trees that hold so many positions at once. Of a radial path, only the start is ever written out."""
-        positions = 1 if self.radial else 1 + min(levels, self.levels)
+        """For trees that hold so many positions at once."""
+        positions = 1 + min(levels, self.levels)
         memory.require(8 * self.size * (self.lanes * positions + PROBED_PLACES / threads), threads, self.size)
 
     def scratch(self, seconds: float, stop: np.ndarray = NEVER) -> Any:
         if not hasattr(self._own, "memory"):
-            self._own.memory = np.empty(self.kernel.workspace(), dtype=np.uint8)
+            self._own.memory = memory.reserve(self.kernel.workspace())
         fault = np.zeros(3 + self.unknowns + self.size)
         return SimpleNamespace(memory=self._own.memory, seconds=seconds, stop=stop, fault=fault)
 

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from kactree.runtime.kernel.batch import Batch, Sums, run_batch
-from kactree.runtime.kernel.remote import Errand
+from kactree.runtime.kernel.remote import RemoteBatch
 from kactree.runtime.kernel.setting import REPLICATES
 from kactree.runtime.support.clock import Clock, OutOfTime
-from kactree.runtime.support.errors import BuildError
+from kactree.runtime.support.errors import BuildError, ProblemError
 
 INLINE_WORK = 6e5  # nanoseconds: less than this is done sooner than it is handed to threads
 INLINE_WORK_ALONE = 3e7  # with one thread: more than this goes to it, so that Ctrl-C is heard
@@ -37,15 +37,20 @@ class Workers:
         self.while_waiting: Callable[[], None] = lambda: None
         self._pool: ThreadPoolExecutor | None = None
         self._stop = np.zeros(1, dtype=np.int32)  # the kernels on our threads watch it
-        self._errands: deque[Errand] = deque()
+        self._remote: deque[RemoteBatch] = deque()
 
     def __enter__(self) -> "Workers":
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         self._call_off()
         if self._pool is not None:
             self._pool.shutdown(cancel_futures=True)
+        if isinstance(error, MemoryError):
+            raise ProblemError(
+                f"This solve does not fit in memory ({str(error) or 'the system refused more'}). "
+                "Try fewer points, fewer threads or a smaller `dim`."
+            ) from error
 
     def run(self, batches: Iterable[Batch]) -> Iterator[Sums]:
         """The sums of each batch, in order. Raises OutOfTime."""
@@ -59,8 +64,8 @@ class Workers:
     def _call_off(self) -> None:
         self._stop[0] = 1
         self._stop = np.zeros(1, dtype=np.int32)
-        while self._errands:
-            self._errands.pop().future.cancel()
+        while self._remote:
+            self._remote.pop().future.cancel()
 
     def _wait(self, futures: list[Future], building: bool = False) -> bool:
         """Whether they are all done after a moment."""
@@ -121,7 +126,7 @@ class Workers:
             for batch in batches:
                 self._keep_time()
                 owed.append(batch)
-                self._errands.append(Errand(executor, batch))
+                self._remote.append(RemoteBatch(executor, batch))
                 if len(owed) >= BATCHES_AHEAD:
                     yield self._first_back()
                     owed.popleft()
@@ -138,9 +143,9 @@ class Workers:
             yield from self._here(batches)
 
     def _first_back(self) -> Sums:
-        first = self._errands[0]
+        first = self._remote[0]
         while not first.follow_up():
-            for errand in self._errands:  # so that the workers build at the same time, not in turn
-                errand.follow_up()
+            for sent in self._remote:  # so that the workers build at the same time, not in turn
+                sent.follow_up()
             self._wait([first.future], first.building)
-        return self._errands.popleft().future.result()
+        return self._remote.popleft().future.result()

@@ -10,7 +10,7 @@ import sympy
 import kactree
 from kactree._tables import mechanism_of
 from kactree.runtime.ir.functions import FUNCTIONS
-from kactree.runtime.kernel import workers
+from kactree.runtime.kernel import memory, workers
 from kactree.runtime.kernel.batch import run_batch
 from kactree.runtime.kernel.setting import REPLICATES, SUM
 
@@ -175,3 +175,10 @@ def test_a_solve_that_cannot_fit_is_refused(monkeypatch):
     problem = kactree.Problem(equation="u_t + laplacian(u)/2 = 0", terminal="exp(-sum(x[i]^2)/d)", T=0.5, dim=10**6)
     with pytest.raises(kactree.ProblemError, match=r"needs about [\d.]+ GB .* 1,000,000 dimensions"):
         kactree.compile(problem).solve(0.0)
+
+
+def test_memory_that_the_system_refuses_is_a_clear_error(monkeypatch):
+    reserve = memory.reserve
+    monkeypatch.setattr(memory, "reserve", lambda length: reserve(1 << 60))
+    with pytest.raises(kactree.ProblemError, match="does not fit in memory"):
+        kactree.compile(BURGERS).solve(1.0)
