@@ -16,7 +16,8 @@ from kactree._points.reading import read_points
 from kactree._points.space import Space
 from kactree._points.sweep import read_sweep
 from kactree._results.plots.curves import MOST_CURVES
-from kactree.compiler.frontend.domain import check_inside
+from kactree.compiler.frontend.domain import check_inside, inside
+from kactree.compiler.frontend.emptiness import check_not_empty
 from kactree.compiler.frontend.statement import Statement
 from kactree.compiler.frontend.values import read_number
 from kactree.runtime.support.errors import ProblemError
@@ -33,11 +34,13 @@ def places(arguments: argparse.Namespace, statement: Statement) -> dict[str, Any
     if arguments.line is not None and 0 in grid:
         raise ProblemError(f"--line and --grid both move {space.names[0]}: keep one")
     rows = _rows(arguments, space, moved=[*grid, *([] if arguments.line is None else [0])])
+    if not (arguments.at or arguments.line or grid or arguments.points or arguments.sweep):
+        _check_origin(statement, arguments.time)
     if arguments.line is not None:
         rows = _lines(arguments.line, rows)
     if arguments.points is not None:
         listed = _of_file(arguments, space, others=len(rows))
-        if arguments.line is not None and not grid and not arguments.sweep:
+        if arguments.line is not None and not grid and not arguments.sweep:  # only the line has blanks
             _check_inside(statement, listed[:, :TIME], arguments.time)
         rows = np.concatenate([rows, listed])
     has_times = ~np.isnan(rows[:, TIME])
@@ -171,8 +174,15 @@ def _of_file(arguments: argparse.Namespace, space: Space, others: int) -> np.nda
     return np.column_stack([table.x, np.full(len(table.x), np.nan) if table.t is None else table.t])
 
 
+def _check_origin(statement: Statement, times: list[float]) -> None:
+    origin = np.zeros((1, statement.dim))
+    t = Places((), origin, np.array(times[:1]) if times else None).times(statement)
+    if not inside(statement, t, origin).all():
+        check_not_empty(statement, float(t[0]), origin[0])
+        check_inside(statement, t, origin, " The origin is the default: choose a point with --at.")
+
+
 def _check_inside(statement: Statement, x: np.ndarray, times: list[float]) -> None:
-    """A line beside a file's points has its blanks, but those points must still be inside."""
     for time in times or [np.nan]:
         t = np.full(len(x), time) if times else None
         check_inside(statement, Places((), x, t).times(statement), x)

@@ -43,6 +43,8 @@ def test_the_command_line_blanks_a_line_and_refuses_a_point(tmp_path, capsys):
     assert [row["value"] for row in rows] == [None, 0, pytest.approx(0.25, abs=1e-3)]
     assert main(["solve", str(file), "--at", "0.5", "--at", "2"]) == 2
     assert capsys.readouterr().err.endswith("beyond the face x = L.\n")
+    file.write_text(ROD.replace(domain="1/2 < x < L", boundary="u = 0").to_toml())
+    assert main(["solve", str(file)]) == 2 and "choose a point with --at" in capsys.readouterr().err
 
 
 def test_an_american_put_shows_one_exercise_region_and_its_bounds():
