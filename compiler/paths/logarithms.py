@@ -32,15 +32,13 @@ def _stays_positive(problem: Evolution, axis: Axis) -> bool:
             return logarithm
         return S.Zero if _is_along(node, "x", axis) else None
 
-    for rate in problem.rates:
-        for atom in (v for v in algebra.of_kind(rate, "unknown") if _is_along(v, "unknown", axis)):
-            alike = (atom.label, len(atom.axes))
-            slope = algebra.derive(
-                rate, lambda v: S(int(_is_along(v, "unknown", axis) and (v.label, len(v.axes)) == alike)), True
-            )
-            if rewrite(slope, at_zero) != 0:
-                return False
-    return True
+    def moves(rate: Expr, name: str, order: int) -> bool:
+        def slope(v: Variable) -> Expr:
+            return S(int(_is_along(v, "unknown", axis) and (v.label, len(v.axes)) == (name, order)))
+
+        return bool(rewrite(algebra.derive(rate, slope, piecewise=True), at_zero) != 0)
+
+    return not any(moves(rate, name, order) for rate in problem.rates for name in problem.unknowns for order in (1, 2))
 
 
 def _ends_at_zero(data: Expr, axis: Axis) -> bool:

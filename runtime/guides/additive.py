@@ -178,7 +178,12 @@ class AdditiveGuide:
 
     def _fit(self, scheme: Collocation, times: np.ndarray, coefficients: np.ndarray) -> Fit:
         packed = self._packed(scheme.basis.layout)._replace(times=times, coefficients=coefficients)
-        return Fit(packed, float(np.abs(coefficients[[0, -1]] @ scheme.basis.plain.T).max()), coupling=scheme.coupling)
+        return Fit(
+            packed,
+            float(np.abs(coefficients[[0, -1]] @ scheme.basis.plain.T).max()),
+            coupling=scheme.coupling,
+            push=scheme.push,
+        )
 
 
 def _wall_points(equation: Equation, x: np.ndarray) -> list[WallPoints]:

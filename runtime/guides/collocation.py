@@ -47,6 +47,7 @@ class Collocation:
         self.coefficients = np.zeros((1, self.unknowns, layout.length))  # the kernel reads them in place
         self.setting = equation.setting(packed._replace(times=np.zeros(1), coefficients=self.coefficients))
         self.roughness, self.growth, self.coupling = layout.roughness(), 0.0, 0.0
+        self.push = 0.0
         self.misfit = 0.0  # the root mean square that the last solve left
 
     def _weights(self, left: float) -> np.ndarray:
@@ -114,6 +115,7 @@ class Collocation:
             gap = self.setting.apply("obstacle", 0, left, self.cloud.x, 1)[0] - plain @ u
             binds = side * gap > side * right
             matrix[binds], right[binds] = plain[binds], gap[binds]
+            self.push = max(self.push, float(np.nan_to_num(np.abs(rate[binds])).sum() / max(binds.sum(), 1)))
         sound, weights = np.isfinite(right + matrix.sum(axis=1)), self._weights(left)
         if sound.mean() < 0.9:
             return np.full(len(u), np.nan)

@@ -179,7 +179,7 @@ class GridGuide:
                     data = data if met is None else met
                 times, values = march(scheme, data, times, self.smooth, monitor.observe)
         return self._packed(mesh, times, values)._replace(
-            unresolved=self.diffusion.fronts and monitor.unresolved, coupling=monitor.coupling
+            unresolved=self.diffusion.fronts and monitor.unresolved, coupling=monitor.coupling, push=monitor.push
         ), monitor
 
     def _packed(self, mesh: Differences, times: np.ndarray, values: np.ndarray) -> Fit:

@@ -35,6 +35,7 @@ class Fit(NamedTuple):
     magnitude: float  # of the solution, where the paths go
     unresolved: bool = False  # it has a front that is steeper than its mesh, so its speed may be wrong
     coupling: float = 0.0  # in a system: the usual size of an equation's slopes by the other unknowns
+    push: float = 0.0  # the usual size of the equation's rate where the solution is on its obstacle
 
 
 class Guide(Protocol):

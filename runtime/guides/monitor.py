@@ -22,7 +22,7 @@ class Monitor:
             self.weights *= (window.importance(axis, x) * np.gradient(x))[index]
             self.near &= (window.density(axis, x) > 1e-3 * window.density(axis, window.core[:1, axis]))[index]
         self.weights[:] *= self._follow_the_equation()
-        self.coupling = 0.0
+        self.coupling = self.push = 0.0
         self.errors = np.zeros((mesh.size, mesh.count))
         self.times, self.time_errors, self.looked, self.unresolved = [0.0], [], 0.0, False  # type: ignore[var-annotated]
 
@@ -41,6 +41,8 @@ class Monitor:
 
     def observe_space(self, duration: float) -> None:
         scheme, mesh = self.scheme, self.mesh
+        rates, weights = np.nan_to_num(np.abs(scheme.local[0, 0, scheme.bound])), self.weights[scheme.bound]
+        self.push = max(self.push, float(rates**2 @ weights / (rates @ weights + 1e-300)))
         for local, jet, viscosity in zip(scheme.local, scheme.jets, scheme.viscosity, strict=True):
             couplings = np.nan_to_num(np.abs(local[-scheme.unknowns :]).sum(axis=0))
             self.coupling = max(self.coupling, float(couplings @ self.weights / self.weights.sum()))

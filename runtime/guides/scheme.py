@@ -38,7 +38,7 @@ class Scheme:
         walls = problem.diffusion.walls
         self._ghosts: tuple[float, GhostRows | None] | None = None
         self._timeless = not any(f.holds("t") for wall in walls if wall.axis is None for f in (wall.level, *wall.data))
-        self.side = problem.diffusion.side
+        self.side, self.bound = problem.diffusion.side, np.zeros(0, dtype=int)  # the nodes on the obstacle
         self.held = np.zeros((self.unknowns, mesh.count), dtype=bool)
         self.ends = ends_of(mesh, equation.limits)
         self.data = np.array([self.function("data", k, 0.0) for k in range(self.unknowns)])
@@ -135,7 +135,7 @@ class Scheme:
         """Howard's choice at an obstacle: a node is put on it if that moves it farther than the equation would."""
         binds = np.flatnonzero(self.side * gap > self.side * right[0])
         _clear(operator, 0, binds)
-        right[0, binds] = gap[binds]
+        right[0, binds], self.bound = gap[binds], binds
         return binds
 
     def solve(

@@ -74,7 +74,7 @@ def _last_inside(holds: Callable[[np.ndarray], np.ndarray], start: np.ndarray, s
 def _flat_faces(problem: PathProblem, level: Formula, axis: int | str, base: np.ndarray) -> list[tuple[float, ...]]:
     value, axes = _along(problem, level, axis, base), problem.axes(axis)
     start = base[1:][axes]
-    found = {side: _last_inside(lambda places: value(places) >= 0, start, side) for side in (-1, 1)}
+    found = {side: _last_inside(lambda places: ~(value(places) < 0), start, side) for side in (-1, 1)}
     return [(a, p, -side) for side, ends in found.items() for a, p in zip(axes, ends, strict=True) if np.isfinite(p)]
 
 

@@ -4,8 +4,10 @@ method      when each applies, and in which order they are tried
 setup       the problem's numbers, and the checks on them
 stencil     derivatives and sensitivities, as differences on common paths
 guidance    the guide and its refinement, or none
-levels      the samples, by level of time step
+plan        those three and a process, put together
+levels      the samples of one plan, by level of time step
 budget      from their sums to a value and the parts of its error
-run         what to do next, and when to stop
-report      reasons, bounds and branches
+planning    what to do next
+verdict     estimates, and the reasons for flags; `report` has those that name places, and branches
+run         the rounds
 """

@@ -1,12 +1,13 @@
 """From the sums of the levels to a value and the parts of its error. Arrays are by target, and then by order."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kactree.runtime.estimation.estimate import ROUNDING, WIDTH
 from kactree.runtime.estimation.tally import Terms
 from kactree.runtime.kernel.setting import COUNT, MARKED_SIZES, MARKED_SUM, REPLICATES
+from kactree.runtime.methods.paths.guidance import Unseen
 from kactree.runtime.methods.paths.levels import Levels
 
 # The least ratio of one level to the last that is assumed. Euler's steps tend to 1/2, from above. At a wall, an edge or
@@ -28,8 +29,11 @@ class Budget(NamedTuple):
     doubt: np.ndarray  # the gap to an obstacle's dual bound, and paths that were lost
     remainder: np.ndarray  # order 1 and those after it
     remainder_noise: np.ndarray
-    other: np.ndarray  # rounding, and a ramp in place of a jump
-    unseen: np.ndarray
+    other: np.ndarray  # rounding, a ramp in place of a jump, and `out_of_reach`
+    unseen: np.ndarray  # what so few paths can have missed
+    out_of_reach: np.ndarray  # and what any number would
+    gain: np.ndarray  # the sum of the sizes of a stencil's weights
+    negligible: np.ndarray
     terms: Terms
 
     @property
@@ -39,6 +43,22 @@ class Budget(NamedTuple):
     @property
     def error(self) -> np.ndarray:
         return WIDTH * self.stderr + self.truncation
+
+    def with_unseen(self, unseen: Unseen, goal: np.ndarray) -> "Budget":
+        small = goal / 16
+        far = self.gain * unseen.out_of_reach(small / self.gain)
+        near = self.gain * unseen.by_count(self.terms.count[:, 1], small / self.gain)
+        return self._replace(unseen=near, out_of_reach=far, other=self.other + far, negligible=small)
+
+    def subset(self, chosen: np.ndarray) -> "Budget":
+        arrays: list[Any] = list(self[:-1])
+        return Budget._make([*(each[chosen] for each in arrays), Terms(*(each[chosen] for each in self.terms))])
+
+    def __str__(self) -> str:
+        """Of the first target, for the log."""
+        arrays: list[Any] = list(self[1:-3])
+        parts = [f"{name} {each[0]:.1e}" for name, each in zip(self._fields[1:], arrays, strict=False) if each[0]]
+        return f"{self.value[0]:.9g}, {', '.join(parts)}; samples {self.terms.count[0].astype(int).tolist()}"
 
 
 def step_bias(
@@ -67,7 +87,7 @@ def _mean_and_noise(sums: np.ndarray, column: int) -> tuple[np.ndarray, np.ndarr
 
 
 def budget_of(levels: Levels, targets: np.ndarray, magnitude: float, ramp: float) -> Budget:
-    """`magnitude` is the solution's. `unseen` is left at 0."""
+    """`magnitude` is the solution's. What is unseen is left at 0."""
     orders, rows, last = int(levels.levels[targets].max()) + 1, np.arange(len(targets)), levels.levels[targets]
     with np.errstate(all="ignore"):
         terms, sums = levels.tally.terms(targets, orders), levels.tally.sums[targets, :orders]
@@ -102,6 +122,9 @@ def budget_of(levels: Levels, targets: np.ndarray, magnitude: float, ramp: float
         remainder_noise=2 * doubt_noises[:, 0] * gain_of_remainder,
         other=16 * ROUNDING * (guide[:, 2] + terms.size[:, 1] + gain * magnitude)
         + ramp * gain * levels.reach.growth / 2,
-        unseen=np.zeros(len(targets)),
+        unseen=0 * gain,
+        out_of_reach=0 * gain,
+        gain=gain,
+        negligible=0 * gain,
         terms=terms,
     )

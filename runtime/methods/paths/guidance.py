@@ -1,7 +1,7 @@
 """What the paths correct: nothing at all, or a guide that is fitted again and again."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,15 +14,26 @@ from kactree.runtime.guides.mesh import Density, added
 from kactree.runtime.processes.path_setting import UNDEFINED, PackedGuide
 from kactree.runtime.processes.process import Clock, Equation, Process, Reach
 
-BEYOND_THE_WINDOW = 1e9  # paths: so many would reach the ends of a guide's window
+MOST_PATHS = 1e10  # more than any run draws; so many would reach the ends of a guide's window
 PATIENCE = 1 / 64  # of a path's life: see `exercise` in the templates
 LEAST_GUIDED_CELLS = 6
 MOST_FAILURES = 3
 
-Unseen = Callable[[np.ndarray, np.ndarray], np.ndarray]  # from counts of paths, and what is negligible, to a bound
+Bound = Callable[[np.ndarray, np.ndarray], np.ndarray]  # from counts of paths, and what is negligible
 
 
-def _unmet(equation: Equation, reach: Reach) -> Unseen:
+class Unseen(NamedTuple):
+    """What paths can have missed."""
+
+    by_count: Bound
+    out_of_reach: Callable[[np.ndarray], float]  # what no count of them would meet
+
+
+def _with_reach(by_count: Bound, of_formulas: Bound) -> Unseen:
+    return Unseen(by_count, lambda small: float(of_formulas(np.array([MOST_PATHS]), small)[0]))
+
+
+def _unmet(equation: Equation, reach: Reach) -> Bound:
     """Of the data, and of the sources along the way."""
     problem, diffusion = equation.problem, equation.problem.diffusion
     times = problem.time(reach.elapsed[:, -1:] if reach.trace is None else reach.trace.starts[:, :1])
@@ -46,7 +57,6 @@ class Unguided:
     fit: Fit | None = None
     rung = 0
     spent = 0.0  # nanoseconds
-    failure: FitFailed | None = None
 
     def __init__(self, call: Call, process: Process, starts: np.ndarray) -> None:
         self.call, self.process, self.starts = call, process, starts
@@ -83,7 +93,8 @@ class Unguided:
         return equation
 
     def unseen(self, equation: Equation, reach: Reach) -> Unseen:
-        return _unmet(equation, reach)
+        of_formulas = _unmet(equation, reach)
+        return _with_reach(of_formulas, of_formulas)
 
     def next_cost(self, rungs: int = 1) -> float:
         """Of a guide that is finer by so many rungs, in nanoseconds."""
@@ -141,16 +152,19 @@ class Guided(Unguided):
             self.spent += self.guide.cost(self.rung)
             fit = self.guide.fit_alike(equation, left)
         switching = max(fit.coupling, 0.5 / reach.lifetime) * equation.problem.diffusion.coupled
-        extras: dict[str, Any] = {"guide": fit.packed, "switching": switching, "patience": PATIENCE * reach.lifetime}
+        extras: dict[str, Any] = {
+            "guide": fit.packed,
+            "switching": switching,
+            "push": fit.push,
+            "patience": PATIENCE * reach.lifetime,
+        }
         return equation._replace(model=equation.model._replace(**extras))
 
     def unseen(self, equation: Equation, reach: Reach) -> Unseen:
         of_formulas, of_residual = _unmet(equation, reach), self.guide.unseen(equation, reach)
         if of_residual is None:
-            return of_formulas
-        return lambda paths, small: (
-            of_residual(paths) * reach.growth + of_formulas(np.full(len(paths), BEYOND_THE_WINDOW), small)
-        )
+            return _with_reach(of_formulas, of_formulas)
+        return _with_reach(lambda paths, _: of_residual(paths) * reach.growth, of_formulas)
 
     def next_cost(self, rungs: int = 1) -> float:
         return self.guide.cost(self.rung + rungs)

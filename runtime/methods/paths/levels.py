@@ -13,6 +13,7 @@ from kactree.runtime.processes.path_setting import LANES, PathFault, PathSetting
 from kactree.runtime.processes.process import Reach, Stencils
 
 BLOCK = LANES * REPLICATES
+AXES_PER_BLOCK = 16  # of the paths behind a remainder's jet, whose noise grows with the coordinates
 MOST_LEVELS = 14
 MOST_STEPS = 1 << 17  # of one path
 # Nanoseconds for one node of a block: for each operation of the formulas, each coordinate, and each value of a spline.
@@ -28,11 +29,12 @@ class Levels:
         reach: Reach,
         levels: int,
         unknown: int,
-        inner_blocks: int,
     ) -> None:
         first = stencils.equations[0]
         self.call, self.stencils, self.diffusion, self.reach = call, stencils, first.problem.diffusion, reach
-        self.setting = replace(setting, unknown=unknown, inner_blocks=inner_blocks).open(first.binary)
+        self.setting = replace(setting, unknown=unknown, inner_blocks=1 + first.problem.size // AXES_PER_BLOCK).open(
+            first.binary
+        )
         self.exact, count = levels == 1, len(stencils.places)
         self.most = 1 if self.exact else int(min(MOST_LEVELS, max(np.log2(MOST_STEPS / reach.cells), levels)))
         self.tally, self.levels = Tally(count, self.most), np.full(count, levels)

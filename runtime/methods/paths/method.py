@@ -8,6 +8,7 @@ from kactree.runtime.estimation.estimate import Call
 from kactree.runtime.ir.plan import NotApplicable
 from kactree.runtime.methods.method import WORTH_A_BUILD, WORTH_A_PILOT, Candidate, Runs, beyond_gaussian_trees
 from kactree.runtime.methods.paths.guidance import Guided, Unguided
+from kactree.runtime.methods.paths.plan import Guidance
 from kactree.runtime.methods.paths.run import PathRun
 from kactree.runtime.methods.paths.setup import NOT_LINEAR, module_of, problem_of
 from kactree.runtime.model.instance import Instance
@@ -46,9 +47,7 @@ def _refusal(instance: Instance) -> str:
     return ""
 
 
-def _start(
-    method: str, guidance: Callable[[Call], Callable[[PathProblem, Process, np.ndarray], Unguided]]
-) -> Callable[[Call, Targets], Runs]:
+def _start(method: str, guidance: Callable[[Call], Guidance]) -> Callable[[Call, Targets], Runs]:
     def start(call: Call, targets: Targets) -> Runs:
         with call.clock.paused():
             problem = problem_of(call.instance)
@@ -67,7 +66,7 @@ def _start(
     return start
 
 
-def _guidance(call: Call) -> Callable[[PathProblem, Process, np.ndarray], Unguided]:
+def _guidance(call: Call) -> Guidance:
     def make(problem: PathProblem, process: Process, starts: np.ndarray) -> Unguided:
         # SciPy is slow to import, so it waits until a guide is needed.
         from kactree.runtime.guides.additive import AdditiveGuide

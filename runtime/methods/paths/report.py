@@ -13,22 +13,6 @@ from kactree.runtime.processes.limits import ON_WALL
 from kactree.runtime.processes.path_setting import ENDLESS, NEGATIVE_VARIANCE, PathFault
 from kactree.runtime.processes.process import Equation
 
-UNRESOLVED = (
-    "The solution has a front that is steeper than the finest guide, so its position is not known. It may be a shock: "
-    "add viscosity, or shorten the horizon."
-)
-ORDERS_DO_NOT_FALL = (
-    "The corrections to the best guide that could be fitted do not fall from order to order. Try a shorter horizon, "
-    "or give a guess with `guide`."
-)
-BACKWARD = "The diffusion is negative where the solution takes it, so the equation is ill-posed there."
-UNMET = "The data or a source is large where paths seldom go, so its part of the value is not known."
-LIMITS = {
-    "guide": "The tolerance needs a finer guide than can be fitted. The error says what this one gives.",
-    "steps": "The tolerance needs shorter time steps than a path may take. The error says what these give.",
-    "stencil": "The quantity is not smooth enough near this point for the tolerance. The error says what is known.",
-    "lost": "Some paths run off to infinity while they still carry weight. The error allows for them.",
-}
 CORNER = "The point is on two walls whose values differ, so the solution has no value there."
 JUMP = 1e-9  # of two walls' data: a smaller difference is rounding
 BINDS = 1e-5  # of the solution's size: a guide this near to the obstacle is on it

@@ -1,0 +1,104 @@
+"""A guide, a stencil and a process, put together for some targets. Each change of them starts the samples afresh."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from kactree.runtime.estimation.estimate import Call
+from kactree.runtime.ir.indices import free_indices
+from kactree.runtime.ir.path_plan import DIRAC_WIDTH, RAMP_WIDTH, SOFTNESS
+from kactree.runtime.methods.paths import setup
+from kactree.runtime.methods.paths.guidance import Unguided, Unseen
+from kactree.runtime.methods.paths.levels import Levels
+from kactree.runtime.methods.paths.stencil import FIRST_SHARE, StencilMaker
+from kactree.runtime.model.path_problem import PathProblem
+from kactree.runtime.model.targets import Targets
+from kactree.runtime.processes.path_setting import PathFault
+from kactree.runtime.processes.process import Process, Reach
+from kactree.runtime.processes.registry import process_for
+
+RAMP_SHARE = 0.4  # of the tolerance: the width of a ramp in place of a jump, of which half is error
+LONGER = 2.6 * FIRST_SHARE  # of the time left: the farthest that a stencil moves it, for each derivative in time
+
+Guidance = Callable[[PathProblem, Process, np.ndarray], Unguided]
+
+
+class Plan:
+    """Its methods may raise FitFailed or OutOfTime. They leave `levels` ready, unless there is a `fault`."""
+
+    reach: Reach
+    levels: Levels
+    unseen: Unseen
+
+    def __init__(self, call: Call, targets: Targets, method: str, guidance: Guidance) -> None:
+        assert targets.asked is not None
+        self.call, self.targets, self.asked = call, targets, targets.asked
+        with call.clock.paused():
+            problem = setup.problem_of(call.instance)
+        self.places = np.column_stack([targets.left, problem.positions(self.asked.x[self.asked.point])])
+        problem = setup.oriented(problem, self.places)
+        setup.check_diffusion(problem, self.places)
+        self._make = setup.equation_maker(call, method, self.places)
+        self.equation, self.diffusion = self._make(problem, None), problem.diffusion
+        self.process = process_for(self.diffusion, method == "guided")
+        with call.clock.paused():  # it may import SciPy
+            self.guidance = guidance(problem, self.process, setup.representatives(self.places))
+        self.share, self.ramp = FIRST_SHARE, 0.0
+
+    @property
+    def fault(self) -> PathFault | None:
+        return self.reach.fault or self.levels.fault
+
+    def begin(self) -> None:
+        self.reach = self.guidance.first_look(self.equation)
+        if not self.reach.fault:
+            self.ramp = self._ramp_width() if self.diffusion.jumps else 0.0
+            self._supply_parameters()
+            self.refit(0)
+
+    def refit(self, rungs: int) -> None:
+        self.guidance.rung += rungs
+        self.reach = self.guidance.prepare(self.equation, self.reach, self._longest_time())
+        if not self.reach.fault:
+            self._lay_out()
+
+    def narrow(self, factor: float) -> None:
+        """Shorten the steps of the stencils, and the widths of the deltas."""
+        self.share *= factor
+        if self.diffusion.diracs:
+            self._supply_parameters()
+            self.refit(0)
+        else:
+            self._lay_out()
+
+    def _ramp_width(self) -> float:
+        data = self.equation.problem.value(self.diffusion.data[0], 0.0, self.reach.ends)
+        scale = np.abs(data).max(initial=0) or 1.0
+        goal = 1e-3 * scale if self.call.samples else max(self.targets.tol.min(), 0.1 * self.call.rtol * scale)
+        step = self.reach.spread.min() * self.share / 2
+        return RAMP_SHARE * goal / self.reach.growth * min(1.0, step ** len(self.asked.axes(0)))
+
+    def _supply_parameters(self) -> None:
+        problem, ends = self.equation.problem, self.reach.ends
+        parameters = {RAMP_WIDTH: np.float64(self.ramp)} if self.ramp else {}
+        for k, argument in enumerate(self.diffusion.diracs):
+            values = problem.value(argument, 0.0, ends, free=free_indices(argument))
+            deviation = np.median(np.subtract(*np.quantile(values, [0.84, 0.16], axis=0))) / 2
+            parameters[f"{DIRAC_WIDTH}{k}"] = np.float64(self.share * (deviation or self.reach.spread.min()))
+        if (softness := setup.softness(self.equation, ends)) is not None:
+            parameters[SOFTNESS] = softness
+        if parameters:
+            self.equation = self._make(problem.changed(parameters), None)
+
+    def _longest_time(self) -> float:
+        in_time = sum(by.op in ("t", "T") for by in self.asked.by)
+        return float(self.targets.left.max() * (1 + LONGER * in_time))
+
+    def _lay_out(self) -> None:
+        reach, guidance, left = self.reach, self.guidance, self._longest_time()
+        maker = StencilMaker(self.equation, self._make, reach.spread, self.share)
+        stencils = maker.stencils(self.asked, self.targets.left)
+        dressed = [guidance.dressed(each, reach, left, not k) for k, each in enumerate(stencils.equations)]
+        setting, stencils = self.process.setting(stencils._replace(equations=dressed), reach, guidance.clock)
+        self.levels = Levels(self.call, setting, stencils, reach, self.process.levels, self.targets.unknown)
+        self.unseen = guidance.unseen(dressed[0], reach)
