@@ -44,7 +44,8 @@ def compile(
     folder, solver = _options.folder(out), Solver(problem, depth)
     given = list(quantities) if _options.is_several(quantities) else quantities
     asked = list(solver._parse(problem.unknowns if given is None or given == [] else given).values())
-    default, *rivals = dict.fromkeys(candidate.method for candidate in candidates(solver._instance, "auto"))
+    kinds = sorted({bool(quantity.by) for quantity in asked})  # a sensitivity takes the equation's own paths
+    default, *rivals = dict.fromkeys(each.method for own in kinds for each in candidates(solver._instance, "auto", own))
     if folder is None:
         for module in _derive(solver, {default: 1}, asked):
             solver._supplier.binary(module)

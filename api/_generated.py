@@ -3,6 +3,7 @@
 import json
 import sys
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,11 @@ from kactree.runtime.support.version import VERSION
 
 FORMAT = 1
 TABLES, PROBLEM = "tables.json", "problem.toml"
+# The stages whose answers hold source files, and how to get the record of each.
+WITH_SOURCES: dict[str, Callable[..., Any]] = {
+    "module": Supplier.module,
+    "path_module": lambda supplier, method, process, _dimension: supplier.path_module(method, process),
+}
 INIT = '''"""A solver that kactree generated for the problem in problem.toml. Use `solve` and `mechanism`."""
 
 from kactree._generated import load
@@ -79,8 +85,8 @@ def write(solver: Solver, out: Path) -> None:
     answers, sources = dict(supplier.answers), []
     for question, answer in supplier.answers.items():
         stage, *arguments = json.loads(question)
-        if stage == "module" and "answer" in answer:  # its files stand beside the tables, where they can be read
-            sources += library.sources(supplier.module(*arguments).source)
+        if stage in WITH_SOURCES and "answer" in answer:  # its files stand beside the tables, where they can be read
+            sources += library.sources(WITH_SOURCES[stage](supplier, *arguments).source)
             answers[question] = {"answer": answer["answer"] | {"files": None}}
     tables = {"format": FORMAT, "key": supplier.key, "digest": digest_of(answers), "answers": answers}
     files = {
@@ -116,6 +122,6 @@ def load(init: str, format: int, depth: int | None = None, **_of_later_formats: 
 def _with_sources(answers: dict[str, Any], folder: Path) -> dict[str, Any]:
     sources = read_sources(folder)
     for question, answer in answers.items():
-        if json.loads(question)[0] == "module" and "answer" in answer:
+        if json.loads(question)[0] in WITH_SOURCES and "answer" in answer:
             answer["answer"]["files"] = dict(sources[answer["answer"]["name"]].files)
     return answers

@@ -218,7 +218,9 @@ class PathWriter:
             keep_trailing_newline=True,
         )
         environment.filters["comment"] = _comment
-        templates = {f"{method}.pyx": "main.pyx.j2"} | {f"{p}.pxi": f"{p}.pxi.j2" for p in ("state", *self._parts())}
+        # Each method renders its own parts, and a generated package holds them all in one folder.
+        parts = {f"{method}_{part}.pxi": f"{part}.pxi.j2" for part in ("state", *self._parts())}
+        templates = {f"{method}.pyx": "main.pyx.j2"} | parts
         folder = resources.files("kactree.templates")
         headers = {name: folder / "include" / name for name in SHARED} | {"paths.h": folder / "paths" / "paths.h"}
         rendered = {name: environment.get_template(template).render(values) for name, template in templates.items()}

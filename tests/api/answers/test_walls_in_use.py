@@ -1,10 +1,11 @@
-"""Blank points, bounds and branches, from the solve to what the user sees."""
+"""Walls and obstacles as users meet them: blank points, bounds, branches and generated packages."""
 
 import json
 from functools import cache
 
 import numpy as np
 import pytest
+from solver_cases import output_of
 
 import kactree
 from kactree._cli.entry import main
@@ -54,3 +55,17 @@ def test_an_american_put_shows_one_exercise_region_and_its_bounds():
     assert (result.branch[spots <= 72.5] == "obstacle").all() and (result.branch[spots >= 77.5] == "equation").all()
     lower, upper = result[16].bounds
     assert lower - result.error[16] <= 7.9746 <= upper + result.error[16] and upper - lower <= 0.06
+
+
+def test_a_generated_package_holds_its_sampler_and_needs_no_build(tmp_path):
+    kactree.compile(ROD.replace(name="rod"), out=tmp_path)
+    assert (tmp_path / "rod" / "guided.pyx").exists()
+    code = "import rod, sys; print(round(rod.solve(0.5, seed=1).value, 2), {'sympy', 'Cython.Compiler.Main'} & {*sys.modules})"
+    cold = {"KACTREE_CACHE": tmp_path / "cache", "CC": "false"}
+    assert output_of(f"import sys; sys.path.insert(0, sys.argv[1]); {code}", tmp_path, **cold) == "0.25 set()"
+
+
+def test_a_level_that_is_undefined_past_the_centre_is_no_wall_there():
+    disc = kactree.Problem(equation="laplacian(u) = -4", dim=2, domain="norm(x) < 1", boundary="u = 0")
+    result = solver_of(disc).solve(0.1, seed=1)
+    assert result.status == "converged" and abs(result.value - 0.98) <= 2 * result.error
