@@ -1,12 +1,12 @@
 """Regenerate the tables and solution plots of the paper, beside the exact values and the figures that it prints."""
 
 import argparse
-import re
 import shutil
 from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
+from manual import with_tables
 from paper_runs import Comparison, run_all
 from paper_tables import tables
 
@@ -42,16 +42,6 @@ def publish(comparisons: Mapping[str, Sequence[Comparison]], out: Path, docs: bo
             if path.name in page:
                 shutil.copyfile(path, ROOT / "docs" / "images" / path.name)
     print(f"{texts['outcome']}\nThe tables and plots are in {out}")
-
-
-def with_tables(page: str, texts: Mapping[str, str]) -> str:
-    """The page with each table put between its `<!-- table: NAME -->` and `<!-- end -->`."""
-    return re.sub(
-        r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)",
-        lambda match: f"{match[1]}\n{texts[match[2]]}\n{match[3]}",
-        page,
-        flags=re.DOTALL,
-    )
 
 
 if __name__ == "__main__":

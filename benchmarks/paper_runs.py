@@ -23,7 +23,7 @@ PRINTED_TREES = "printed: coding trees"
 SAMPLES = 100_000  # the paper's number, where it gives one
 MOST_SECONDS = 30.0  # of one call: no case may hold up the rest
 LINE_POINTS = 21  # odd, so that the middle of the line is among them
-WAVE_TOLERANCES = {0.5: 1e-4, 1.0: 1e-3, 2.0: 2e-3}  # by the longest T: the cost grows exponentially with T
+WAVE_TOL = 1e-4
 
 _seeds = count(1)  # one for each call, so that the rows' errors are independent
 
@@ -114,10 +114,7 @@ def _constant_by_horizon(phi: float) -> Comparison:
 def _wave_by_horizon(dim: int) -> Comparison:
     rows = PRINTED["wave"]["rows"]
     horizons = np.array([row["T"] for row in rows], dtype=float)
-    calls = [
-        {"parameters": {"T": T}, "tol": next(tol for longest, tol in WAVE_TOLERANCES.items() if longest >= T)}
-        for T in horizons
-    ]
+    calls = [{"parameters": {"T": T}, "tol": WAVE_TOL} for T in horizons]
     printed = _columns(rows, {PRINTED_TREES: f"trees_{dim}", "printed: BSDE": f"bsde_{dim}"})
     return Comparison(f"Wave at x = 0, d = {dim}", "T", horizons, *_solve_both(f"wave_{dim}", calls), printed)
 

@@ -15,7 +15,8 @@ from functools import partial
 from typing import Any
 
 from families import FAMILIES, GROUP_OF, GROUPS, Draw, draw
-from random_report import EXCEPTION, Answer, Outcome, holds, line, report
+from manual import DOCS, refresh
+from random_report import EXCEPTION, Answer, Outcome, holds, line, report, summary
 
 import kactree
 
@@ -86,6 +87,7 @@ def parse(arguments: Sequence[str] | None = None) -> argparse.Namespace:
     add("--samples", type=int, help="trees a solve, in place of a tolerance and --seconds: the same at any speed")
     add("--jobs", type=int, default=os.cpu_count() or 1, help="processes, of one thread each (default: the cores)")
     add("--method", default="auto", help="the method to score (default auto)")
+    add("--docs", action="store_true", help="also refresh the table in the manual")
     add("--verbose", action="store_true", help="print a line for each problem")
     add("--show", type=_problem_name, metavar="FAMILY:NUMBER", help="print that problem in full, and stop")
     options = parser.parse_args(arguments)
@@ -105,6 +107,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if options.verbose:
             print(line(outcome), flush=True)
     print(report(outcomes))
+    if options.docs:
+        refresh(DOCS / "mathematics" / "error-bars.md", {"coverage": summary(outcomes)})
     return 0 if holds(outcomes) else 1
 
 

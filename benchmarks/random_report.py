@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from families import GROUP_OF, Draw
 from references.reference import BLOW_UP
+from speed_timing import table
 
 LEAST_COVERAGE = 0.95
 WORST_MISS = 3.0  # in errors: six standard deviations, which chance does not give
@@ -74,26 +75,32 @@ def line(outcome: Outcome) -> str:
     return " ".join(filter(None, parts))
 
 
-def _cells(name: str, *cells: object) -> str:
-    return f"{name:22}" + "".join(f"{cell:>14}" for cell in cells)
-
-
-def _row(name: str, outcomes: Sequence[Outcome]) -> str:
+def _row(name: str, outcomes: Sequence[Outcome]) -> list[object]:
     misses, answers = _misses(outcomes), [outcome.answer for outcome in outcomes if not outcome.blows_up]
-    return _cells(
+    return [
         name,
         len(outcomes),
         _percent([answer.status == "converged" for answer in answers]),
         _percent([answer.flagged for answer in answers]),
         _percent([miss <= 1 for miss in misses]),
         f"{max(misses):.3g}" if misses else "-",
+    ]
+
+
+def _table(title: str, outcomes: Sequence[Outcome], key: Callable[[Outcome], str], note: str = "") -> str:
+    rows = [_row(name, [each for each in outcomes if key(each) == name]) for name in dict.fromkeys(map(key, outcomes))]
+    header = [title, "problems", "converged", "flagged", "within error", "worst miss"]
+    return table(header, [*rows, _row("all", outcomes)], note)
+
+
+def summary(outcomes: Sequence[Outcome]) -> str:
+    blow_ups = [each.answer.flagged for each in outcomes if each.blows_up]
+    note = (
+        "Converged and flagged are shares of the problems that have a solution. Within error, and the worst miss in\n"
+        f"errors, are among the answers not flagged. Solutions that blow up: {len(blow_ups)}, "
+        f"of which {sum(blow_ups)} flagged."
     )
-
-
-def _table(title: str, outcomes: Sequence[Outcome], key: Callable[[Outcome], str]) -> list[str]:
-    header = _cells(title, "problems", "converged", "flagged", "within error", "worst miss")
-    names = dict.fromkeys(map(key, outcomes))
-    return [header, *(_row(name, [each for each in outcomes if key(each) == name]) for name in names), ""]
+    return _table("group", outcomes, lambda outcome: GROUP_OF[outcome.drawn.family], note)
 
 
 def report(outcomes: Sequence[Outcome]) -> str:
@@ -102,17 +109,11 @@ def report(outcomes: Sequence[Outcome]) -> str:
         for each in outcomes
         if each.answer.status == EXCEPTION or (not each.answer.flagged and each.miss > NOTABLE_MISS)
     ]
-    blow_ups = [each.answer.flagged for each in outcomes if each.blows_up]
     return "\n".join(
         [
-            *_table("family", outcomes, lambda outcome: outcome.drawn.family),
-            *_table("method", outcomes, lambda outcome: outcome.answer.method),
-            *_table("group", outcomes, lambda outcome: GROUP_OF[outcome.drawn.family]),
-            _row("all", outcomes),
-            "",
-            "Converged and flagged are shares of the problems that have a solution.",
-            "Within error, and the worst miss in errors, are among the answers not flagged.",
-            f"Solutions that blow up: {len(blow_ups)}, of which {sum(blow_ups)} flagged.",
+            _table("family", outcomes, lambda outcome: outcome.drawn.family),
+            _table("method", outcomes, lambda outcome: outcome.answer.method),
+            summary(outcomes),
             f"Redrawn for want of a reference: {sum(outcome.drawn.redrawn for outcome in outcomes)}.",
             f"Exceptions, and misses above {NOTABLE_MISS} errors: {len(notable)}.",
             *notable,

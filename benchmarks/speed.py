@@ -14,19 +14,22 @@ import speed_published
 import speed_sampling
 import speed_scaling
 import speed_tolerance
+from manual import DOCS, refresh
 from speed_timing import draw_seconds, duration
 
 import kactree
 
 
-def _quantlib() -> None:
+def _quantlib() -> str:
     import speed_quantlib  # late: the other parts run without QuantLib
 
-    speed_quantlib.contests()
+    return speed_quantlib.contests()
 
 
 PEERS = {"py-pde": "pde", "quantlib": "QuantLib"}  # the module that each of these parts imports
+PAGE = DOCS / "reference" / "speed.md"
 PARTS = {
+    "compile": lambda: speed_compile.compiles(os.environ["KACTREE_CACHE"]),
     "tolerance": speed_tolerance.methods,
     "threads": speed_tolerance.threads,
     "overhead": speed_overhead.small_solves,
@@ -40,10 +43,11 @@ PARTS = {
 
 
 def main() -> None:
-    names = ["compile", *PARTS]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", action="extend", nargs="+", choices=names, help="run these parts alone")
-    chosen = parser.parse_args().only or names
+    parser.add_argument("--only", action="extend", nargs="+", choices=PARTS, help="run these parts alone")
+    parser.add_argument("--docs", action="store_true", help="also refresh their tables in the manual")
+    arguments = parser.parse_args()
+    chosen = arguments.only or list(PARTS)
     for part in PEERS.keys() & chosen:
         if find_spec(PEERS[part]) is None:
             parser.error(f"the part {part} needs that package: pip install '.[bench]'")
@@ -52,10 +56,12 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as cache:
         if "compile" in chosen:
             os.environ["KACTREE_CACHE"] = cache
-            speed_compile.compiles(cache)
         for name, run in PARTS.items():
             if name in chosen:
-                run()
+                text = run()
+                print(f"\n## {name}\n\n{text}", end="", flush=True)
+                if arguments.docs:
+                    refresh(PAGE, {name: text})
 
 
 if __name__ == "__main__":

@@ -4,19 +4,19 @@ import os
 import tempfile
 
 from speed_problems import CASES
-from speed_timing import duration, in_fresh_process, show, wall_timed
+from speed_timing import duration, in_fresh_process, table, wall_timed
 
 SCALED = "hjb-100"
 DIMENSIONS = (5, 1000)
 
 
-def compiles(cache: str) -> None:
+def compiles(cache: str) -> str:
     """`cache` starts empty, and is left holding every case's build."""
     rows = [_row(name, name, cache, {}) for name in CASES]
     for dim in DIMENSIONS:
         with tempfile.TemporaryDirectory() as empty:  # one module serves every dimension
             rows.append(_row(f"{SCALED} with d = {dim:,}", SCALED, empty, {"dim": dim}))
-    show("Compiling", ["problem", "first", "cached"], rows)
+    return table(["problem", "first", "cached"], rows)
 
 
 def _row(label: str, name: str, cache: str, changes: dict[str, int]) -> list[str]:

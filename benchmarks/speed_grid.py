@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from speed_overhead import CURVE
 from speed_problems import CASES
-from speed_timing import SEEDS, duration, median_seconds, scientific, show, solves, timed
+from speed_timing import SEEDS, duration, median_seconds, scientific, solves, table, timed
 
 CELLS = (64, 256)
 EDGE = 8.0  # nearer, the boundary would show in the error on the curve
@@ -15,9 +15,8 @@ WAVE = CASES["wave"]
 HORIZON = WAVE.problem["T"]
 
 
-def grids() -> None:
-    show(
-        "The wave beside py-pde, on one thread",
+def grids() -> str:
+    return table(
         ["cells", "error", "py-pde with JIT", "py-pde without", "kactree, one point", f"kactree, {len(CURVE)} points"],
         map(_row, CELLS),
     )

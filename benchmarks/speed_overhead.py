@@ -5,7 +5,7 @@ import sys
 from importlib.resources import files
 
 import numpy as np
-from speed_timing import SEEDS, duration, median_seconds, show, solves, wall_timed
+from speed_timing import SEEDS, duration, median_seconds, solves, table, wall_timed
 
 import kactree
 
@@ -14,7 +14,7 @@ CURVE = np.linspace(-4, 4, 100)  # the wave's front
 WAVE = str(files("kactree.examples") / "paper_wave_1.toml")
 
 
-def small_solves() -> None:
+def small_solves() -> str:
     solver = kactree.compile(WAVE)
     point, curve = solves(solver, 0.0, tol=TOL), solves(solver, CURVE, tol=TOL)
     command = [sys.executable, "-m", "kactree", "solve", WAVE, "--tol", str(TOL), "--threads", "1"]
@@ -24,8 +24,7 @@ def small_solves() -> None:
         ("one point, as a whole command", commands, 0.6),
         (f"a curve of {len(CURVE)} points, from Python", curve, 0.3),
     ]
-    show(
-        f"The wave to {TOL:g}, cached, on one thread",
+    return table(
         ["what", "time", "aim"],
         [
             (what, duration(median_seconds(runs)), duration(aim) + ", missed" * (median_seconds(runs) > aim))

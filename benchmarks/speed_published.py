@@ -1,7 +1,7 @@
 """Benchmarks from the literature in 20 dimensions or more, as speed_published.toml lists them."""
 
 from speed_problems import Case, listed
-from speed_timing import duration, show, solves
+from speed_timing import duration, solves, table
 
 from kactree._results.text import value_and_error
 
@@ -9,9 +9,8 @@ SEEDS = 3
 PATIENCE = 30.0  # seconds for one solve
 
 
-def published() -> None:
-    show(
-        "Published problems, on one thread",
+def published() -> str:
+    return table(
         ["problem", "d", "source", "reference", "kactree", "method", "time"],
         (_row(name, case) for name, case in listed("speed_published.toml").items()),
         f"The run of median time, among {SEEDS} seeds. † marks an interval that misses the reference.",

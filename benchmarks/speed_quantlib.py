@@ -13,7 +13,7 @@ import numpy as np
 import QuantLib as ql
 from references.formulas import down_and_out_call, heston_call
 from speed_problems import CASES
-from speed_timing import duration, figure, scientific, show, timed
+from speed_timing import duration, figure, scientific, table, timed
 
 STRIKES = (0.97, 0.98, 0.99, 1.0, 1.01, 1.02, 1.03, 1.04)  # times the case's own
 TIGHTER = (1, 10)  # kactree runs at the case's tolerance, divided by these
@@ -40,14 +40,13 @@ class Score(NamedTuple):
         return self.error**2 * self.seconds
 
 
-def contests() -> None:
+def contests() -> str:
     ql.Settings.instance().evaluationDate = TODAY
     entered = (_heston("heston-feller"), _heston("heston-no-feller"), _barrier(), _american())
-    show(
-        "Beside QuantLib, on one thread",
-        ["problem", "solver", "true error", "time", "error² × time, over that of kactree's first row"],
+    return table(
+        ["problem", "solver", "true error", "time", "error² × time"],
         (row for contest in entered for row in _rows(contest)),
-        f"QuantLib {ql.__version__}. Of its Monte Carlo settings, the one with the least error² × time is shown.",
+        f"QuantLib {ql.__version__}. The last column is relative to kactree's first row; less is better.",
     )
 
 

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from speed_problems import CASES
-from speed_timing import draw_seconds, duration, figure, in_fresh_process, median_seconds, show, solves
+from speed_timing import draw_seconds, duration, figure, in_fresh_process, median_seconds, solves, table
 
 import kactree
 
@@ -18,13 +18,13 @@ DIMENSIONS = (100, 300, 1000, 3000, 10_000)
 TREES = 50_000  # the same in each dimension, so that the pilot's share is too
 
 
-def nodes() -> None:
+def nodes() -> str:
     rows = []
     for method, (narrow_count, wide_count) in NODES.items():
         node, wide = _node_seconds(1, method, narrow_count), _node_seconds(WIDE, method, wide_count)
         coordinate, draw = (wide - node) / (WIDE - 1), draw_seconds()
         rows.append([method, duration(node), figure(node / draw), duration(coordinate), figure(coordinate / draw)])
-    show("A node of the heat equation", ["method", "at d = 1", "in draws", "each further coordinate", "in draws"], rows)
+    return table(["method", "at d = 1", "in draws", "each further coordinate", "in draws"], rows)
 
 
 def _node_seconds(dim: int, method: str, count: int) -> float:
@@ -32,10 +32,9 @@ def _node_seconds(dim: int, method: str, count: int) -> float:
     return median_seconds(runs) / runs[0].result.orders[0].count
 
 
-def dimensions() -> None:
+def dimensions() -> str:
     CASES["hjb-100"].solver().solve(0.0, samples=TREES, seed=0)  # so that no child's memory holds SymPy
-    show(
-        f"HJB in growing dimension, {TREES:,} trees",
+    return table(
         ["d", "a tree", "a tree, over d", "mean order", "peak memory"],
         (in_fresh_process(_dimension_row, dim) for dim in DIMENSIONS),
     )

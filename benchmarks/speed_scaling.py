@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from speed_timing import duration, median_seconds, show, solves
+from speed_timing import duration, median_seconds, solves, table
 
 import kactree
 
@@ -35,9 +35,8 @@ def _box(d: int) -> dict[str, Any]:
     }
 
 
-def dimensions() -> None:
-    show(
-        f"Time against the dimension, for {SAMPLES:,} samples",
+def dimensions() -> str:
+    return table(
         ["d", "stepped paths", "over d", "a box", "over d"],
         ([f"{d:,}", *_cells(_stepped, d), *_cells(_box, d)] for d in DIMENSIONS),
     )

@@ -71,10 +71,10 @@ def scientific(number: float) -> str:
     return f"{mantissa.removesuffix('.0')}e{int(exponent)}" if exponent else mantissa
 
 
-def show(title: str, header: Sequence[str], rows: Iterable[Sequence[object]], note: str = "") -> None:
-    """Print a Markdown table whose columns line up."""
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], note: str = "") -> str:
+    """Markdown whose columns line up."""
     cells = [list(map(str, row)) for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * width for width in widths])
-    lines = ["| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in cells]
-    print(f"\n## {title}\n", *lines, *([f"\n{note}"] if note else []), sep="\n", flush=True)
+    lines = ["| " + " | ".join(map(str.ljust, row, widths)) + " |\n" for row in cells]
+    return "".join(lines) + (f"\n{note}\n" if note else "")

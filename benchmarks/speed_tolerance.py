@@ -4,7 +4,7 @@ import statistics
 import warnings
 
 from speed_problems import CASES, Case
-from speed_timing import Timed, draw_seconds, duration, figure, median_seconds, scientific, show, solves, wall_timed
+from speed_timing import Timed, draw_seconds, duration, figure, median_seconds, scientific, solves, table, wall_timed
 
 import kactree
 from kactree.runtime.estimation.estimate import WIDTH
@@ -17,9 +17,8 @@ THREADED = ("wave", "hjb-100")
 THREAD_SEEDS = 3
 
 
-def methods() -> None:
-    show(
-        "Time to a tolerance, on one thread",
+def methods() -> str:
+    return table(
         ["problem", "tolerance", "method", "time", "in draws", "aim", "paper", "paper / time"],
         (_row(name, case) for name, case in CASES.items()),
         f"~ marks a time extrapolated from runs of {PAPER_SECONDS:g} s, as error² × time is constant.",
@@ -60,8 +59,8 @@ def _fault(case: Case, runs: list[Timed], allowed: set[str]) -> str:
     return ""
 
 
-def threads() -> None:
-    show("Threads", ["problem", "tolerance", "one thread", "two threads", "gain"], map(_thread_row, THREADED))
+def threads() -> str:
+    return table(["problem", "tolerance", "one thread", "two threads", "gain"], map(_thread_row, THREADED))
 
 
 def _thread_row(name: str) -> list[str]:

@@ -71,7 +71,7 @@ def thermal_runaway(chance: Chance) -> Case:
 
 def catalyst_pellet(chance: Chance) -> Case:
     """A cubic sink in a ball."""
-    d, radius = chance.dimension(2, 40), chance.between(0, 0.9)
+    d, radius = chance.dimension(2, 40), chance.pick(0.0, *chance.between(0, 0.9, 3))
     p = chance.parameters(k=d * chance.magnitude(0.3, 4), b=(0.5, sqrt(2)))
     references = two_point(
         lambda r, u, u_r: p.k * u**3, lambda low, high: (low[1], high[0] - p.b), (0, 1), radius, S=np.diag([0, 1 - d])

@@ -130,7 +130,7 @@ def reaction_in_a_ball(chance: Chance) -> Case:
 def heated_ellipse(chance: Chance) -> Case:
     """The source makes (1 + t)*(1 - x²/a² - y²/b²) the solution."""
     T, p = chance.magnitude(0.1, 2), chance.parameters(D=(0.2, 1), a=(0.7, 2), b=(0.4, 1))
-    radius, angle = chance.between(0, 0.97), chance.between(0, 2 * pi)
+    radius, angle = chance.pick(0.0, *chance.between(0, 0.97, 3)), chance.between(0, 2 * pi)
     keys = problem(
         "u_t = D*(u_xx + u_yy) + height + 2*D*(1 + t)*(1/a^2 + 1/b^2)",
         p,

@@ -7,6 +7,8 @@ from importlib import resources
 import gallery
 import numpy as np
 import pytest
+from references.formulas import down_and_out_call, heston_call
+from references.grid import ABSORBING, Grid
 from scipy import special, stats
 
 import kactree
@@ -57,7 +59,8 @@ def test_exact_solves_the_problem(name):
     problem = load(name)
     assert faults(problem) == []
     # The check passes over points where the formula is undefined, so show that it sees these.
-    assert faults(problem.replace(exact=f"({problem.exact})*(1 + t)"))
+    factor = "2" if problem.T is None else "1 + t"
+    assert faults(problem.replace(exact=f"({problem.exact})*({factor})"))
 
 
 def test_the_printed_quartic_is_no_solution():
@@ -100,6 +103,38 @@ def test_basket_matches_a_direct_simulation():
     prices = spots * np.exp(rate - sigma**2 / 2 + sigma * normals)
     expected = np.exp(-rate) * np.maximum(prices @ weights - strike, 0).mean()
     assert_close(kactree.compile(problem).solve(spots, seed=1), expected, accuracy=1e-3)
+
+
+def test_heston_matches_its_fourier_integral():
+    problem = load("heston")
+    expected = heston_call(100, 0.04, problem.T, **problem.parameters, delta=False)
+    assert_close(kactree.compile(problem).solve([100, 0.04], tol=0.03, seed=1), expected)
+
+
+def test_the_asian_call_matches_linetsky():
+    """His fifth case is this one at a fiftieth of the price and the strike."""
+    assert_close(kactree.compile(load("asian")).solve([100, 0], tol=0.05, seed=1), 50 * 0.2464156905)
+
+
+def test_the_double_well_matches_finite_differences():
+    def right_side(t, x, p, p_x, p_xx):
+        return 0.3 * p_xx + (x**3 - x) * p_x + (3 * x**2 - 1) * p
+
+    expected = next(Grid(right_side, stats.norm(-1, 0.25).pdf, 1.0, (-3.5, 3.5), ABSORBING, ABSORBING).at(-0.5))
+    result = kactree.compile(load("double_well")).solve(-0.5, t=1.0, tol=3e-3, seed=1)
+    assert_close(result, expected.value, expected.accuracy)
+
+
+def test_the_barrier_option_matches_the_method_of_images():
+    problem = load("barrier")
+    expected = float(down_and_out_call(100, q=0, T=problem.T, **problem.parameters))
+    assert_close(kactree.compile(problem).solve(100, tol=0.01, seed=1), expected)
+
+
+def test_the_american_put_is_exercised_only_at_low_prices():
+    result = kactree.compile(load("american_put")).solve([30.0, 36.0], tol=0.01, seed=1)
+    assert_close(result, [10.0, 4.486674], accuracy=2e-6)  # from the integral equation of the exercise boundary
+    assert [branch == "obstacle" for branch in result.branch] == [True, False]
 
 
 def test_burgers_matches_cole_hopf():

@@ -5,7 +5,8 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
-from paper import PAGE, with_tables
+from manual import with_tables
+from paper import PAGE
 from paper_references import allen_cahn_at_origin, hjb_at_origin
 from paper_runs import LINES, PRINTED, Comparison, Estimates
 from paper_tables import tables
