@@ -14,6 +14,8 @@ from kactree.runtime.support.errors import ProblemError
 
 KINDS = (DIRICHLET, FLUX, PERIODIC)  # as the templates number them
 ON_WALL = 1e-12  # of a coordinate: a point this near to a wall is on it
+GAP_ROUNDS = 8  # each cuts the doubtful cells in 16, so a gap of 1e-9 of its distance is found
+GAP_CELLS = 64  # the nearest doubtful ones, in each round
 _REACHES = np.concatenate([[0], 2.0 ** np.arange(-40, 60.1, 0.5)])
 _SPLIT = np.linspace(0, 1, 129)
 
@@ -71,10 +73,35 @@ def _last_inside(holds: Callable[[np.ndarray], np.ndarray], start: np.ndarray, s
     return np.where(bounded, np.where(tiny, 0.0, trials[0]), side * np.inf)
 
 
+def _in_a_gap(problem: PathProblem, level: Formula, axis: int, base: np.ndarray, side: int, end: float) -> float | None:
+    """A place outside the domain between the base and `end`, which trials stepped over. Intervals clear the rest."""
+    start, value = base[1 + axis], _along(problem, level, axis, base)
+    reaches = _REACHES * (abs(start) or 1.0)
+    marks = start + side * np.append(reaches[reaches < abs(end - start)], min(abs(end - start), reaches[-1]))
+    near, far = marks[:-1], marks[1:]
+    for _ in range(GAP_ROUNDS):
+        box = np.tile(base[1:], (2, len(near), 1))
+        box[:, :, axis] = np.sort([near, far], axis=0)
+        doubtful = np.flatnonzero(problem.bounds(level, (base[0] / 2,) * 2, (box[0], box[1]))[0] < 0)[:GAP_CELLS]
+        if not len(doubtful):
+            break
+        cuts = near[doubtful, None] + _SPLIT[::8] * (far - near)[doubtful, None]
+        near, far = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
+        if len(outside := near[(value(near[:, None])[:, 0] < 0) & (side * (end - near) > 1e-9 * np.abs(near))]):
+            return float(outside[0])
+    return None
+
+
 def _flat_faces(problem: PathProblem, level: Formula, axis: int | str, base: np.ndarray) -> list[tuple[float, ...]]:
     value, axes = _along(problem, level, axis, base), problem.axes(axis)
     start = base[1:][axes]
-    found = {side: _last_inside(lambda places: ~(value(places) < 0), start, side) for side in (-1, 1)}
+
+    def nearest(side: int, limit: float = np.inf) -> np.ndarray:
+        end = _last_inside(lambda places: ~(value(places) < 0) & (side * places < limit), start, side)
+        gap = None if isinstance(axis, str) else _in_a_gap(problem, level, axis, base, side, float(end[0]))
+        return end if gap is None or side * gap >= limit else nearest(side, side * gap)
+
+    found = {side: nearest(side) for side in (-1, 1)}
     return [(a, p, -side) for side, ends in found.items() for a, p in zip(axes, ends, strict=True) if np.isfinite(p)]
 
 

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy.special import erf
 from solver_cases import output_of
 
 import kactree
@@ -60,7 +61,8 @@ def test_an_american_put_shows_one_exercise_region_and_its_bounds():
 def test_a_generated_package_holds_its_sampler_and_needs_no_build(tmp_path):
     kactree.compile(ROD.replace(name="rod"), out=tmp_path)
     assert (tmp_path / "rod" / "guided.pyx").exists()
-    code = "import rod, sys; print(round(rod.solve(0.5, seed=1).value, 2), {'sympy', 'Cython.Compiler.Main'} & {*sys.modules})"
+    tools = "{'sympy', 'Cython.Compiler.Main'} & set(sys.modules)"  # SciPy imports the top of Cython
+    code = f"import rod; print(round(rod.solve(0.5, seed=1).value, 2), {tools})"
     cold = {"KACTREE_CACHE": tmp_path / "cache", "CC": "false"}
     assert output_of(f"import sys; sys.path.insert(0, sys.argv[1]); {code}", tmp_path, **cold) == "0.25 set()"
 
@@ -69,3 +71,12 @@ def test_a_level_that_is_undefined_past_the_centre_is_no_wall_there():
     disc = kactree.Problem(equation="laplacian(u) = -4", dim=2, domain="norm(x) < 1", boundary="u = 0")
     result = solver_of(disc).solve(0.1, seed=1)
     assert result.status == "converged" and abs(result.value - 0.98) <= 2 * result.error
+
+
+@pytest.mark.parametrize("width", [1e-2, 1e-6])
+def test_a_thin_gap_in_the_domain_is_a_wall(width):
+    keys = {"domain": "(x - 1.1)^2 > w^2", "boundary": "u = 0", "parameters": {"w": 1}}
+    solver = solver_of(kactree.Problem(equation="u_t = u_xx", initial=1, T=1, **keys))
+    result = solver.solve([0.5, 3.0], parameters={"w": width}, seed=1)
+    assert (abs(result.value - erf((np.array([0.6, 1.9]) - width) / 2)) <= 2 * result.error).all()
+    assert (result.status == "converged").all()
