@@ -6,7 +6,7 @@ from typing import Any
 from kactree.compiler.codegen import emit, table_numbers
 from kactree.compiler.codegen.leaves import Leaves
 from kactree.compiler.codegen.source_tables import Names, SourceTables
-from kactree.compiler.codegen.step import step_form, step_lines
+from kactree.compiler.codegen.step import StepForm, step_form, step_lines
 from kactree.compiler.formula.limits import MAX_BRANCHES, MAX_DEPTH
 from kactree.compiler.mechanism import codes, printing, views
 from kactree.compiler.mechanism.codes import CONSTANT, Partials, root_codes
@@ -80,7 +80,7 @@ class ModuleWriter:
         return leaves
 
     @cached_property
-    def _step(self) -> Any:
+    def _step(self) -> StepForm:
         generators = (generator for form in self.recipe.forms.values() for generator in form.generators)
         return step_form(generators, self.problem.variables)
 
@@ -116,8 +116,6 @@ class ModuleWriter:
             "files": files,
             "has_tables": self.recipe.has_tables,
             "constants": self._leaves.constants(),
-            "costs": [],
-            "temporaries": layout["registers"],
             "generators": {cut: operators_json(form.generators) for cut, form in forms.items()},
             "frozen": {cut: form.frozen for cut, form in forms.items()},
             "layout": layout,

@@ -13,7 +13,8 @@ from kactree.compiler.mechanism.tabulate import Branch, Child, Row, Tables
 from kactree.compiler.symbolic.conversion import index_name
 
 MOST_INDICES = 4  # of a function that the library can call; one with more is called by its parents alone
-LONGEST_NAME = 40
+LONGEST_NAME = 40  # characters
+LONGEST_COMMENT = 400  # characters: the mechanism's views have the whole of a longer formula
 
 
 class Function(NamedTuple):
@@ -147,9 +148,6 @@ def _indices(child: Child) -> list[str]:
 
 def _call(function: str, *arguments: object) -> str:
     return f"{function}({', '.join(map(str, ['tree', *arguments]))})"
-
-
-LONGEST_COMMENT = 400  # characters: the mechanism's views have the whole of a longer formula
 
 
 def comment(text: str) -> str:

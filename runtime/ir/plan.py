@@ -127,8 +127,6 @@ class Module:
     source: Source
     has_tables: bool
     constants: tuple[Constant, ...]
-    costs: tuple[tuple[float, ...], ...]  # operations of each base function, by power of `dim`
-    temporaries: int  # the most jets that a base function holds at once
     generators: dict[str, tuple[tuple[Entry, ...], ...]]  # by cut: one for all unknowns, or one each
     frozen: dict[str, tuple[tuple[Axis, ...], ...]]  # by cut: derivatives whose coefficient is chosen at run time
     layout: dict[str, Any] = field(default_factory=dict)  # what the method's kernel must know of the source
@@ -139,8 +137,6 @@ class Module:
             Source(data["name"], data["files"]),
             data["has_tables"],
             _constants(data["constants"]),
-            tuple(map(tuple, data["costs"])),
-            data["temporaries"],
             {cut: _operators(entries) for cut, entries in data["generators"].items()},
             {cut: tuple(map(tuple, axes)) for cut, axes in data["frozen"].items()},
             data.get("layout", {}),

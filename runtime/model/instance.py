@@ -9,7 +9,7 @@ import numpy as np
 from kactree.runtime.ir.evaluate import evaluate
 from kactree.runtime.ir.formula import Formula
 from kactree.runtime.ir.formula_text import to_text
-from kactree.runtime.ir.plan import Constant, Outline, Supplier
+from kactree.runtime.ir.plan import Outline, Supplier
 from kactree.runtime.support.errors import ProblemError
 
 Kept = TypeVar("Kept")
@@ -67,9 +67,3 @@ class Instance:
 
         known = self.keep((formula, free), find)
         return self.value(formula, frozen, free=free) if known is None else known
-
-    def constants(self, wanted: tuple[Constant, ...], frozen: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
-        """Their values end to end, and where each begins."""
-        values = [self.constant(formula, ("i", "j")[:rank], frozen).ravel() for formula, rank in wanted]
-        offsets = np.cumsum([0, *map(len, values)], dtype=np.int64)
-        return np.concatenate([*values, [0.0]]), offsets

@@ -244,7 +244,7 @@ cdef class Kernel:
         cdef const int* words = <const int*>address(question)
         cdef Leaf written = self.leaves[words[0]] if self.leaves != NULL and words[0] >= 0 else NULL
         cdef const double* start = <const double*>address(places)
-        cdef const double* along = NULL if offsets is None else <const double*>address(offsets)
+        cdef double* along = NULL if offsets is None else <double*>address(offsets)
         cdef double* found = <double*>address(out)
         cdef int64_t count = len(places), length = 0 if offsets is None else len(out) // max(count, 1), k
         with nogil:
