@@ -59,7 +59,7 @@ def _peaks(survey: Survey, chosen: np.ndarray, sign: int) -> tuple[np.ndarray, n
     for k, axis in enumerate(axes):
         lines[:, k, :, axis] += survey.widths[chosen, axis, None] * PEAK_LINE
     x = np.hstack([centres, *lines.transpose(1, 0, 2, 3)])
-    if len(axes) > 1 and data.has_outliers:
+    if len(axes) > 1 and data.has_tall_outliers:
         size = data.common[1] - data.common[0]
         outliers = [np.vstack([*data.places(k, size).x[:1], survey.centres[k]])[:1] for k in chosen.tolist()]
         x = np.hstack([x, outliers])

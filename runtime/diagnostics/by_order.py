@@ -6,9 +6,9 @@ part of F changes it by A^(k-1) / k! times that. A coefficient that acts only ra
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from kactree.runtime.diagnostics.unmet import Unmet
 from kactree.runtime.ir.formula import Formula
 
 OFF_CENTRE = 0.6  # of a range of u: a third value, so that no symmetry of F hides its change
+IGNORED = 0.1  # of what is negligible: in squares, it adds under a hundredth
 HERMITE = 2.0  # standard deviations out, where a derivative's weight is taken
 
 
@@ -27,7 +28,7 @@ class _Part(NamedTuple):
     name: str  # as a reason calls it
     unmet: Unmet
     weights: Callable[[], np.ndarray]  # with which it enters each order
-    chances: np.ndarray | float = 1.0  # that a sample of each order is one that could meet it
+    chances: Any = 1.0  # that a sample of each order is one that could meet it
 
 
 class UnmetByOrder:
@@ -56,11 +57,12 @@ class UnmetByOrder:
             weights = part.weights()[:, :width]
             samples, enough = np.ones(weights.shape), np.full(weights.shape, np.inf)
             samples[chosen], enough[chosen] = np.maximum(counts, 1), np.where(counts > 0, negligible, np.inf)
-            samples *= np.broadcast_to(part.chances, (len(weights), self.orders + 1))[:, :width]
+            samples *= part.chances if np.ndim(part.chances) == 0 else part.chances[:, :width]
             with np.errstate(all="ignore"):
-                found[number + 1] = (part.unmet.bound(samples, enough / weights) * weights)[chosen]
+                if np.ndim(part.chances) or not part.unmet.is_below(IGNORED * enough / weights):
+                    found[number + 1] = (part.unmet.bound(samples, enough / weights) * weights)[chosen]
         names = ["", *(part.name for part in self._parts)]
-        found = np.nan_to_num(found, posinf=np.inf)
+        found = np.fmax(found, 0)
         return found.sum(axis=0) * (counts > 0), [names[k] for k in found.sum(axis=2).argmax(axis=0).tolist()]
 
     @cached_property
@@ -84,7 +86,9 @@ class UnmetByOrder:
 
     def _parts_of(self, unknown: int) -> list[_Part]:
         data = self.survey.data[unknown]
-        parts = [_Part("the data", data, self._weights(unknown, 0))] if data.has_outliers else []
+        parts = [_Part("the data", data, self._weights(unknown, 0))] if data.has_tall_outliers else []
+        if not parts and unknown == self.survey.targets.unknown:  # a light tail shows in the later orders' own noise
+            parts.append(_Part("the data", data, cache(lambda: self._scale(0) * (self._ranks[: self.orders + 1] == 0))))
         terms = [term for term in terms_of(self.outline.remainders[unknown]) if not is_plain(term)]
         explicit = [term for term in terms if term.holds("t", "x")]
         if explicit or (terms and self._tall_data_enters(terms)):
@@ -102,7 +106,7 @@ class UnmetByOrder:
 
     def _tall_data_enters(self, terms: list[Formula]) -> bool:
         held = {node.name for term in terms for node in term.walk() if node.op == "unknown" and not node.indices}
-        return any(self.survey.data[self.instance.unknowns.index(name)].has_outliers for name in held)
+        return any(self.survey.data[self.instance.unknowns.index(name)].has_tall_outliers for name in held)
 
     def _change_over(self, unknown: int, ranges: list[tuple[float, float]]) -> tuple[Unmet, np.ndarray, np.ndarray]:
         """How the terms in t or x change over these values of u, which shows a coefficient even where the data is 0.
@@ -129,14 +133,7 @@ class UnmetByOrder:
 
     def _weights(self, unknown: int, first: int, scale: np.ndarray | float = 1.0, floor: float = 0.0) -> Callable:
         """For what enters this unknown's equation at the `first` order. `floor` is the least that A is taken to be."""
-        found: list[np.ndarray] = []
-
-        def weights() -> np.ndarray:
-            if not found:
-                found.append(self._scale(first) * scale * self._influence(first, floor)[..., unknown])
-            return found[0]
-
-        return weights
+        return cache(lambda: self._scale(first) * scale * self._influence(first, floor)[..., unknown])
 
     def _influence(self, first: int, floor: float) -> np.ndarray:
         """By target, order and unknown."""

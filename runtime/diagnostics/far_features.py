@@ -158,11 +158,11 @@ class _Lines:
         # A feature where the diffusion is weak is slow to leave, however quick the rest of its way.
         largest[2] = np.sqrt(largest[2] * np.maximum(np.abs(coefficients[2]), largest[2] / 10))
         damping = np.maximum(_outward(np.minimum, coefficients[2]), 0)
-        step, distance = radius / SIDE, np.abs(np.arange(-SIDE, SIDE + 1))
+        step = radius / SIDE
+        unseen = np.abs(np.arange(-SIDE, SIDE + 1)) - COVERED * self.width.item() / step
         for signal in signals:
-            for stride, heights in hidden_detail(
-                np.where(inside, signal, np.nan), distance - COVERED * self.width.item() / step
-            ):
+            least = error * (step / np.pi) ** derivative
+            for stride, heights in hidden_detail(np.where(inside, signal, np.nan), unseen, least=least):
                 hidden = np.flatnonzero(heights)
                 on_the_way = {order: c[hidden] for order, c in largest.items()}
                 far = np.abs(offsets[hidden])

@@ -10,7 +10,7 @@ from kactree.runtime.kernel.setting import Fault, Setting
 from kactree.runtime.model.instance import Instance
 from kactree.runtime.support.errors import ProblemError
 
-GOOD_RATIO = 0.4  # the horizon advised is the one at which each order would be this much of the last
+GOOD_RATIO = 0.12  # the ratio of orders at the horizon advised; low, as it often falls more slowly than the horizon
 ADVISED = (1e-3, 1 / 4)  # the least and the most, of the horizon that failed
 OUT_OF_TIME = "The time allowed ran out. Raise max_seconds, or loosen the tolerance."
 INTERRUPTED = "The run was interrupted."
@@ -27,8 +27,7 @@ ROUNDED = "The tolerance is below what rounding allows."
 
 
 def _horizon(left: float, ratio: float) -> str:
-    """Half the horizon at which the ratio would be good, since it often falls more slowly than the horizon does."""
-    shorter = left * np.clip(GOOD_RATIO / ratio / 2 if ratio > 0 else 1, *ADVISED)
+    shorter = left * np.clip(GOOD_RATIO / ratio if ratio > 0 else 1, *ADVISED)
     return f"Try a horizon of about {shorter:.2g} from the data, in place of {left:.3g}."
 
 

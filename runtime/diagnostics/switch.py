@@ -26,11 +26,14 @@ class LateSwitch:
     name = "late switch"
 
     def concerns(self, survey: Survey) -> bool:
-        return survey.traits.expands and not survey.instance.outline.polynomial
+        outline = survey.instance.outline
+        named = any(all(isinstance(axis, int) for axis in axes) for _, axes in outline.atoms)
+        return survey.traits.expands and not outline.polynomial and named
 
     def doubts(self, survey: Survey, chosen: np.ndarray, errors: np.ndarray) -> Doubts:
         reaction = survey.reaction
-        given = reaction.spread(reaction.reach, SWITCH_PROBES)
+        holds_values = any(not axes for _, axes in reaction.atoms)
+        given = reaction.spread(reaction.reach, SWITCH_PROBES) if holds_values else {}
         ranges = {atom: (reaction.common[atom[0]], reaction.reach[atom[0]]) for atom in reaction.atoms if not atom[1]}
         for atom in (atom for atom in reaction.atoms if atom[1]):
             given[atom], ranges[atom] = _derivative_ranges(survey, *atom)
@@ -42,7 +45,7 @@ class LateSwitch:
             values = low + step * _NODES
             signal = reaction.rates(equation, given | {atom: values}, SWITCH_PROBES)[chosen]
             distance = (np.maximum(least - values, values - most) / step)[chosen]
-            for stride, heights in hidden_detail(signal, distance, SWITCH_STRIDES):
+            for stride, heights in hidden_detail(signal, distance, SWITCH_STRIDES, (errors / scale).min()):
                 # Detail that only grows, toward a singularity beyond the reach, does show in the orders.
                 peaks = _peaks(heights, stride).max(axis=1)
                 within = (heights * ((_NODES >= 0) & (_NODES <= SWITCH_STEPS))).max(axis=(1, 2))

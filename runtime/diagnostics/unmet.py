@@ -22,6 +22,8 @@ MISSED = 3.0  # the rule of three: exp(-3) is 5%
 COMMON = 3  # probes must reach a value for it to count as common: fewer may do so by luck
 MOST_ROUNDS = 20  # of subdivision: enough to isolate a millionth of the width along each of two coordinates
 NO_MASS = 1e-12  # of the common range: a smaller mass is none
+LIGHT_TAIL = 0.05  # of the common range and its margins: the root mean square of outliers that are only a tail
+SURELY = 20.0  # meetings expected, at which the chance of none is nil
 TIGHT = 2.0  # a bound within this factor of what the cells prove is not improved
 
 
@@ -86,6 +88,7 @@ class Unmet:
 
     def copy(self) -> "Unmet":
         """One that is subdivided apart from this, so that an answer never depends on earlier calls."""
+        _ = self.has_outliers, self.has_tall_outliers  # the copies share these
         return copy.copy(self)
 
     @cached_property
@@ -94,15 +97,27 @@ class Unmet:
         return [self._tail(self._cells)]
 
     @cached_property
-    def has_outliers(self) -> bool:
-        """If not, the bound is 0 for any fair number of samples."""
+    def _shell_moments(self) -> np.ndarray:
+        """Bounds on the mean excess over the common range, and on its mean square, by start. A near pole counts."""
         shells = self._shells
         with np.errstate(all="ignore"):
             excess = self._excess(shells.low, shells.high)
-            excess = np.where((excess < LARGE) | (shells.radius < GRID_RADIUS), excess, 0)
-            return bool(
-                ((excess * shells.chance).sum(axis=1) > NO_MASS * (self.common[1] - self.common[0])[:, 0]).any()
-            )
+            excess[(excess >= LARGE) & (shells.first[..., 1] >= GRID_RADIUS)] = 0
+            return np.array([(excess * shells.chance).sum(axis=1), (excess * shells.chance * excess).sum(axis=1)])
+
+    @cached_property
+    def has_outliers(self) -> bool:
+        """If not, the bound is 0 for any fair number of samples."""
+        return bool((self._shell_moments[0] > NO_MASS * (self.common[1] - self.common[0])[:, 0]).any())
+
+    @cached_property
+    def has_tall_outliers(self) -> bool:
+        """If not, they are a light tail, which adds next to nothing to the variance."""
+        return bool((self._shell_moments[1] > (LIGHT_TAIL * (self.common[1] - self.common[0])[:, 0]) ** 2).any())
+
+    def is_below(self, negligible: np.ndarray) -> bool:
+        """Whether all the outliers together are, by start and case. It is far quicker than `bound`."""
+        return bool((self._shell_moments[0][:, None] * self.scale <= negligible).all())
 
     @cached_property
     def is_finite(self) -> np.ndarray:
@@ -123,7 +138,7 @@ class Unmet:
             while self._rounds < MOST_ROUNDS and self._worth_subdividing(chance, found, negligible):
                 self._subdivide(chance.min(axis=1, keepdims=True))
                 found = self._mass(chance)
-            if samples.min() < PROBES**2:  # so few may miss even the common values
+            if samples.min() * COMMON < SURELY * PROBES:  # so few may miss even the common values
                 found = found + np.exp(-samples * COMMON / PROBES) * self._common_moment(1) * self.scale
         if len(shape) == 2:
             return found
@@ -139,7 +154,7 @@ class Unmet:
 
     def outlier_height(self) -> np.ndarray:
         """By start, the mean height beyond the common range, weighted by the part of the mean that each holds."""
-        if not self.has_outliers:
+        if not self.has_tall_outliers:
             return np.zeros(len(self.values))
         with np.errstate(all="ignore"):
             first, second = self.moments()

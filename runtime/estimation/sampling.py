@@ -162,6 +162,8 @@ class SampledRun(Run):
             return with_unmet(terms, in_silence, goal) if in_silence.any() else terms
         negligible = np.fmax(tuning.MINOR_SHARE * goal[:, None], terms.noise)
         unmet, culprits = self.sampler.unmet.bounds(chosen, terms.count, negligible)
+        if not (unmet.any() or in_silence.any()):
+            return terms
         total = BIAS_WIDTH * unmet.sum(axis=1)
         dominates = total > np.fmax(goal, WIDTH * np.sqrt((terms.noise**2).sum(axis=1)))
         if dominates.any():
@@ -174,10 +176,16 @@ class SampledRun(Run):
                 finding.hindrance = finding.rare_feature = reason
                 useless = terms.size[row].sum() + goal[row] / tuning.NEGLIGIBLE  # as an error
                 if at_best[row] > max(goal[row], min(total[row] / 2, useless)):
-                    index = terms.tail_index[row, 0]
-                    unbounded = index < 2 and not self.sampler.tail_is_bounded()[chosen[row]]
-                    finding.flag(self.sampler.heavy_tails(index, 0) if unbounded else reason)
+                    self._give_up_on_unmet(chosen[row], terms.tail_index[row, 0], reason)
         return with_unmet(terms, np.maximum(unmet, in_silence), goal)
+
+    def _give_up_on_unmet(self, target: int, index: float, reason: str) -> None:
+        """Data without a bound, whose samples have no variance either, may have no mean. Only a drift could tame it."""
+        if index < 2 and not self.sampler.tail_is_bounded()[target]:
+            reason = self.sampler.heavy_tails(index, 0)
+            is_finite = self.sampler.survey.data[self.targets.unknown].is_finite[target]
+            self.unsolvable[target] = not is_finite and not self.call.instance.outline.order
+        self._findings[target].flag(reason)
 
     # What each target needs next
 
