@@ -38,10 +38,10 @@ def test_a_first_look_meets_enough_coordinates():
 
 def test_data_too_steep_to_differentiate():
     solver = solver_of("u_t = u_xx/2", initial="sqrt(x^2 + eps^2)", T=1, parameters={"eps": 0})
-    assert "too steep" in flagged(solver, 0.3, quantity="u_xx", method="series", tol=None, samples=100_000)
-    assert_right(solver.solve(0.3, quantity="u_xx", tol=5e-3, seed=1), 2 * norm.pdf(0.3))
+    for method in ("series", "auto"):  # the trees are doubted, and Hermite weights take over
+        assert_right(solver.solve(0.3, quantity="u_xx", tol=5e-3, seed=1, method=method), 2 * norm.pdf(0.3))
     burgers = solver_of("u_t + u*u_x = u_xx/2", initial="(1 - tanh(x/w))/2", T=0.1, parameters={"w": 1e-7})
-    assert "too steep" in flagged(burgers, 0.2)
+    assert "too steep" in flagged(burgers, 0.2, method="series")
 
 
 def test_a_kink_in_f_that_a_parameter_makes():
