@@ -4,7 +4,7 @@ A leaf's *own* coordinates are those that its code, or the problem, names. Nothi
 *others*. So a sum over all coordinates is split into a few own terms, and plain sums over the others.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, reduce
@@ -25,6 +25,7 @@ from kactree.runtime.ir.table import TABLE_OPS
 
 MOST_SEPARATED = 16  # plain sums that one sum is multiplied out into
 HIGHEST_PRODUCT = 64  # a whole power up to this is a dozen products at most
+LONGEST_CHAIN = 8  # of pairs, each inside the next: later stages recurse along it
 OTHER = "i1"  # the index of every plain sum
 
 
@@ -105,7 +106,7 @@ class Graph:
         return self.node("call", args, op)
 
     def mul(self, *factors: Node) -> Node:
-        return reduce(lambda a, b: self.node("mul", (a, b)), factors)
+        return _folded(lambda a, b: self.node("mul", (a, b)), factors)
 
     def _of(self, expr: Expr) -> Node:
         if expr.is_Rational:
@@ -170,7 +171,7 @@ class Graph:
             return self.node("table", tuple(map(self.of, rest[:rank])), (number, orders))
         args = [self.of(arg) for arg in expr.args[1:]]
         if expr.op in ("max", "min"):
-            return reduce(lambda a, b: self.call(expr.op, a, b), args)
+            return _folded(lambda a, b: self.call(expr.op, a, b), args)
         return self.call(expr.op, *args)
 
     def _reduction(self, expr: Reduction) -> Node:
@@ -212,6 +213,12 @@ class Graph:
     def plain_reduction(self, number: int) -> tuple[str, Node]:
         op, term = self.others[number]
         return op, self.of(term)
+
+
+def _folded(pair: Callable[[Node, Node], Node], nodes: Sequence[Node]) -> Node:
+    if len(nodes) <= LONGEST_CHAIN:
+        return reduce(pair, nodes)
+    return pair(_folded(pair, nodes[: len(nodes) // 2]), _folded(pair, nodes[len(nodes) // 2 :]))
 
 
 def _place(items: list, item: object) -> int:

@@ -77,7 +77,7 @@ class Leaves:
         local = differentiated and self._reads_others(code.base) == UNDIFFERENTIATED
         try:
             found = leaf_lines(self.graph, self.nodes[code.base], code, self.named, local, most, self._say)
-        except NotUnrolled:
+        except (NotUnrolled, RecursionError):  # a long chain of lines is too long as well
             self._too_long.append((code.base, orders))
             return
         self._room -= found.size * differentiated

@@ -9,6 +9,7 @@ import pytest
 import sympy
 
 import kactree
+from kactree._supplier import Supplier
 from kactree.compiler.codegen.leaves import Leaves
 from kactree.compiler.codegen.source_tables import Names
 from kactree.compiler.mechanism.codes import COORDINATE, PART, Code
@@ -92,3 +93,17 @@ def test_a_written_leaf_is_its_codes_derivative(rate, data, monkeypatch):
         assert found == pytest.approx(by_sympy(statement, problem, code), rel=1e-10, abs=1e-12), code
         checked += 1
     assert checked >= len(CODES) / 2
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        "*".join(f"(1 + x/{k})" for k in range(300, 550)),
+        "max(" + ", ".join(f"x/{k}" for k in range(1, 500)) + ")",
+        "sin(1 + " * 18 + "x" + ")" * 18,
+    ],
+    ids=["product", "maximum", "nested"],
+)
+def test_a_long_or_deep_formula_gets_a_source(data):
+    problem = kactree.Problem(equation="u_t + u_xx/2 + u^2 = 0", terminal=data, T=0.1)
+    assert "cdef void leaf_u(" in Supplier(problem._statement).module("series").source.files["series.pyx"]
