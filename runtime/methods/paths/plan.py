@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from kactree.runtime.estimation.estimate import Call
+from kactree.runtime.ir.formula import Formula
 from kactree.runtime.ir.indices import free_indices
 from kactree.runtime.ir.path_plan import DIRAC_WIDTH, RAMP_WIDTH, SOFTNESS
 from kactree.runtime.methods.paths import setup
@@ -19,6 +20,8 @@ from kactree.runtime.processes.registry import process_for
 
 RAMP_SHARE = 0.4  # of the tolerance: the width of a ramp in place of a jump, of which half is error
 LONGER = 2.6 * FIRST_SHARE  # of the time left: the farthest that a stencil moves it, for each derivative in time
+CLEARANCE = 6  # widths between a smoothed delta and a wall: what spills over the wall is lost, and no order shows it
+PROBES = 4  # places on a wall: an argument that is the same at all of them is taken not to change along it
 
 Guidance = Callable[[PathProblem, Process, np.ndarray], Unguided]
 
@@ -84,11 +87,24 @@ class Plan:
         for k, argument in enumerate(self.diffusion.diracs):
             values = problem.value(argument, 0.0, ends, free=free_indices(argument))
             deviation = np.median(np.subtract(*np.quantile(values, [0.84, 0.16], axis=0))) / 2
-            parameters[f"{DIRAC_WIDTH}{k}"] = np.float64(self.share * (deviation or self.reach.spread.min()))
+            scale = min(deviation or self.reach.spread.min(), self._room(argument) / (CLEARANCE * FIRST_SHARE))
+            parameters[f"{DIRAC_WIDTH}{k}"] = np.float64(self.share * scale)
         if (softness := setup.softness(self.equation, ends)) is not None:
             parameters[SOFTNESS] = softness
         if parameters:
             self.equation = self._make(problem.changed(parameters), None)
+
+    def _room(self, argument: Formula) -> float:
+        """How far a delta is from the nearest flat wall that runs beside it, in the units of its argument."""
+        room, free = np.inf, free_indices(argument)
+        for axis, place, _ in self.equation.limits.faces:
+            on_wall = self.reach.ends[:PROBES].copy()
+            on_wall[:, int(axis)] = place
+            values = self.equation.problem.value(argument, 0.0, on_wall, free=free)
+            values = values[:, int(axis)] if free else values
+            if values[0] and (values == values[0]).all():
+                room = min(room, abs(values[0]))
+        return room
 
     def _longest_time(self) -> float:
         in_time = sum(by.op in ("t", "T") for by in self.asked.by)

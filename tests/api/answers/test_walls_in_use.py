@@ -80,3 +80,12 @@ def test_a_thin_gap_in_the_domain_is_a_wall(width):
     result = solver.solve([0.5, 3.0], parameters={"w": width}, seed=1)
     assert (abs(result.value - erf((np.array([0.6, 1.9]) - width) / 2)) <= 2 * result.error).all()
     assert (result.status == "converged").all()
+
+
+def test_a_point_source_beside_a_reflecting_wall_keeps_its_mass():
+    problem = kactree.Problem(
+        equation="u_t = u_xx/2", initial="dirac(x - 0.01)", T=1, domain="x > 0", boundary="u_x = 0"
+    )
+    result = solver_of(problem).solve(0.5, samples=200_000, seed=1, method="paths")
+    by_images = (np.exp(-(0.49**2) / 2) + np.exp(-(0.51**2) / 2)) / np.sqrt(2 * np.pi)
+    assert result.status == "converged" and abs(result.value - by_images) <= 2 * result.error
