@@ -38,6 +38,7 @@ class Reach(NamedTuple):
     lifetime: float = 0.0
     fault: PathFault | None = None
     trace: Any = None  # the paths themselves, if they were stepped
+    least_steps: float = 0.0  # below so many, the levels say nothing of the bias
 
 
 class Stencils(NamedTuple):

@@ -1,10 +1,12 @@
 """Paths in Euler steps, for any generator and any walls."""
 
+from functools import partial
+
 import numpy as np
 
 from kactree.runtime.ir.path_plan import Diffusion
 from kactree.runtime.processes.limits import distance_to
-from kactree.runtime.processes.path_setting import ENDLESS, PathSetting
+from kactree.runtime.processes.path_setting import ENDLESS, MOST_STEPS, SMALL_HOLE, PathFault, PathSetting
 from kactree.runtime.processes.process import Clock, Equation, Reach, Stencils
 from kactree.runtime.processes.trace import BLOCKS, Trace, trace
 
@@ -37,6 +39,30 @@ def meshes(left: np.ndarray, clock: Clock, cells: int) -> np.ndarray:
 def _anchors(equation: Equation, cells: int) -> int:
     most = min(16, cells * 2, max(BRIDGED_NUMBERS // equation.problem.size, 1))
     return 0 if equation.problem.diffusion.stationary else 1 << int(np.log2(most))
+
+
+def _steps_for_holes(equation: Equation, paths: Trace) -> tuple[float, np.ndarray]:
+    """How many a path needs before a wall that curves away from it looks like its tangent plane, and where that is."""
+    problem, left, found = equation.problem, paths.starts[0, 0], (0.0, paths.starts[0, 1:])
+    curved = [number for number, wall in enumerate(problem.diffusion.walls) if wall.axis is None]
+    x = paths.x.transpose(0, 1, 3, 2)[paths.alive]
+    for wall in curved if problem.size > 1 and len(x) else ():
+        level = partial(equation.setting(equation.model.guide).apply, "level", wall, left / 2, outputs=1 + problem.size)
+        feet = np.ascontiguousarray(x[:: -(-len(x) // 32)].T)
+        with np.errstate(all="ignore"):
+            for _ in range(40):
+                distance, normal = distance_to(level(feet))
+                feet = feet - distance * normal
+            along = np.random.default_rng(0).standard_normal(feet.shape) * np.sqrt(paths.usual_variance)[:, None]
+            along -= normal * (along * normal).sum(axis=0)
+            along *= 1e-7 * np.linalg.norm(paths.spread) / np.linalg.norm(along, axis=0)
+            curvature = ((distance_to(level(feet + along))[1] - normal) * along).sum(axis=0) / (along**2).sum(axis=0)
+            near = (np.abs(feet.T - x.mean(axis=0)) < 8 * paths.spread + np.ptp(x, axis=0)).all(axis=1)
+            steps = left * (paths.usual_variance @ normal**2) * np.maximum(curvature, 0) ** 2
+        steps = np.where(near & np.isfinite(steps), steps, 0)
+        if np.median(steps) > found[0]:
+            found = float(np.median(steps)), feet[:, steps.argmax()]
+    return found
 
 
 class SteppedProcess:
@@ -75,8 +101,22 @@ class SteppedProcess:
             cells = int(min(np.ceil(needed), 4 * cells, most))
         last = found.alive[:, ::-1].any(axis=(0, 2)).argmax()
         ends = found.x[:, -1 - last].transpose(0, 2, 1)[found.alive[:, -1 - last]]
+        steps, where = _steps_for_holes(equation, found)
+        too_small = (
+            PathFault(SMALL_HOLE, equation.problem.time(starts[0, 0]), where) if steps > MOST_STEPS / 8 else None
+        )
         lifetime = starts[0, 0] if stationary else found.lifetime
-        return Reach(found.spread, *found.moments(TIMES), ends, found.growth, cells, lifetime, found.fault, found)
+        return Reach(
+            found.spread,
+            *found.moments(TIMES),
+            ends,
+            found.growth,
+            cells,
+            lifetime,
+            found.fault or too_small,
+            found,
+            steps,
+        )
 
     def _trace(self, equation: Equation, starts: np.ndarray, clock: Clock, cells: int, seed: int) -> Trace:
         equation.tick()

@@ -9,13 +9,12 @@ from kactree.runtime.estimation.estimate import Call
 from kactree.runtime.estimation.tally import Tally
 from kactree.runtime.kernel.batch import Batch
 from kactree.runtime.kernel.setting import COUNT, REPLICATES
-from kactree.runtime.processes.path_setting import LANES, PathFault, PathSetting
+from kactree.runtime.processes.path_setting import LANES, MOST_STEPS, PathFault, PathSetting
 from kactree.runtime.processes.process import Reach, Stencils
 
 BLOCK = LANES * REPLICATES
 AXES_PER_BLOCK = 16  # of the paths behind a remainder's jet, whose noise grows with the coordinates
 MOST_LEVELS = 14
-MOST_STEPS = 1 << 17  # of one path
 # Nanoseconds for one node of a block: for each operation of the formulas, each coordinate, and each value of a spline.
 OPERATION, COORDINATE, SPLINE = 3.0, 90.0, (0, 350.0, 1000.0, 3500.0)
 
@@ -36,7 +35,8 @@ class Levels:
             first.binary
         )
         self.exact, count = levels == 1, len(stencils.places)
-        self.most = 1 if self.exact else int(min(MOST_LEVELS, max(np.log2(MOST_STEPS / reach.cells), levels)))
+        levels = max(levels, int(np.ceil(np.log2(max(reach.least_steps / reach.cells, 1e-9)))) + 2)
+        self.most = 1 if self.exact else int(max(min(MOST_LEVELS, np.log2(MOST_STEPS / reach.cells)), levels))
         self.tally, self.levels = Tally(count, self.most), np.full(count, levels)
         self.fault: PathFault | None = None
         self.costs = self._costs()

@@ -10,7 +10,7 @@ from kactree.runtime.ir.indices import free_indices
 from kactree.runtime.ir.path_plan import DIRICHLET
 from kactree.runtime.model.path_problem import PathProblem
 from kactree.runtime.processes.limits import ON_WALL
-from kactree.runtime.processes.path_setting import ENDLESS, NEGATIVE_VARIANCE, PathFault
+from kactree.runtime.processes.path_setting import ENDLESS, NEGATIVE_VARIANCE, SMALL_HOLE, PathFault
 from kactree.runtime.processes.process import Equation
 
 CORNER = "The point is on two walls whose values differ, so the solution has no value there."
@@ -26,6 +26,8 @@ def fault_reason(problem: PathProblem, fault: PathFault) -> str:
             "solution, or many. Check the sign of the terms in the unknown, and the boundary conditions. If the domain "
             "is unbounded, a condition at infinity is missing: add a far wall."
         )
+    if fault.kind == SMALL_HOLE:
+        return f"The wall at {where} curves too sharply for the shortest steps that a path may take."
     if fault.kind == NEGATIVE_VARIANCE:
         return (
             f"The paths reach {where}, where the diffusion is negative. If the equation holds only on one side of "

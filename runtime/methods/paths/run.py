@@ -75,7 +75,7 @@ class PathRun(Run):
         if plan.fault:
             return
         self.wanted = np.zeros((len(self.targets), plan.levels.most + 1))
-        self.wanted[:, 1 : 1 + plan.process.levels] = BLOCK
+        self.wanted[:, 1 : 1 + plan.levels.levels[0]] = BLOCK
         self.wanted[:, 1] *= UNGUIDED_BLOCKS if plan.guidance.fit is None or plan.diffusion.coupled else 1
         if self.call.samples:
             few = within(self.wanted, np.full(len(self.wanted), self.call.samples), REPLICATES)
