@@ -11,6 +11,9 @@ KT_INLINE void set_to(vec *y, double x) { KT_EACH(i) KT_I(y) = kt_fill(x); }
 KT_INLINE void set_root(vec *y, const vec *a) { KT_EACH(i) KT_I(y) = kt_sqrt(KT_I(a)); }
 KT_INLINE void set_scaled(vec *y, const vec *a, double x) { KT_EACH(i) KT_I(y) = x * KT_I(a); }
 KT_INLINE void set_difference(vec *y, const vec *a, const vec *b) { KT_EACH(i) KT_I(y) = KT_I(a) - KT_I(b); }
+KT_INLINE void set_product(vec *y, const vec *a, const vec *b, double x, double shift) {
+    KT_EACH(i) KT_I(y) = x * KT_I(a) * KT_I(b) + shift;
+}
 KT_INLINE void multiply_by(vec *y, const vec *a) { KT_EACH(i) KT_I(y) *= KT_I(a); }
 KT_INLINE void divide_by(vec *y, const vec *a) { KT_EACH(i) KT_I(y) /= KT_I(a); }
 KT_INLINE void add_scaled(vec *y, const vec *a, double x) { KT_EACH(i) KT_I(y) += x * KT_I(a); }

@@ -7,6 +7,7 @@ cdef extern from "in_place.h" nogil:
     void set_difference(vec* y, const vec* a, const vec* b)
     void set_exp "kt_exp_lanes" (vec* y, const vec* a)  # these two need y apart from a
     void set_log "kt_log_lanes" (vec* y, const vec* a)
+    void set_product(vec* y, const vec* a, const vec* b, double x, double shift)
     void multiply_by(vec* y, const vec* a)
     void divide_by(vec* y, const vec* a)
     void add_scaled(vec* y, const vec* a, double x)

@@ -18,16 +18,15 @@ cdef inline const vec* take_normals(Walk* w, int count) noexcept nogil:
     return w.drawn - count
 
 
-cdef void widen(Walk* w, const vec* z, int count, vec* spread) noexcept nogil:
-    cdef vec exponent, weight
+cdef inline void weigh_widened(Walk* w, const vec* z, int count) noexcept nogil:
+    # The widened step is a sample's first, so there is no weight yet.
+    cdef double excess = -0.5 * (w.widening * w.widening - 1)
+    cdef vec exponent
     cdef int k
-    set_to(&exponent, count * w.model.log_widening)
-    for k in range(count):
-        add_product(&exponent, z + k, z + k, -0.5 * (w.widening * w.widening - 1))
-    set_exp(&weight, &exponent)
-    multiply_by(&w.weight, &weight)
-    set_scaled(spread, spread, w.widening)
-    w.widening = 1
+    set_product(&exponent, z, z, excess, count * w.model.log_widening)
+    for k in range(1, count):
+        add_product(&exponent, z + k, z + k, excess)
+    set_exp(&w.weight, &exponent)
 
 
 cdef const vec* spread_normals(Walk* w, const Gaussian* g, const vec* z) noexcept nogil:
@@ -47,16 +46,18 @@ cdef inline void step_along(
 ) noexcept nogil:
     cdef vec spread
     cdef Step move
-    if span == &w.left:
-        set_scaled(&spread, &w.left_root, 1)
-    else:
+    move.spread = &w.left_root
+    if span != &w.left:
         set_root(&spread, span)
+        move.spread = &spread
     move.z = take_normals(w, noises)
     if w.widening != 1 and noises:
-        widen(w, move.z, noises, &spread)
+        weigh_widened(w, move.z, noises)
+        set_scaled(&spread, move.spread, w.widening)
+        move.spread, w.widening = &spread, 1
     if g.noises < g.columns:
         move.z = spread_normals(w, g, move.z)
-    move.x, move.h, move.spread, move.to, move.axes, move.count = x, span, &spread, to, axes, count
+    move.x, move.h, move.to, move.axes, move.count = x, span, to, axes, count
     w.model.step(&g.generator, &move)
     w.work += 2 + DRAW * noises + count * (0.5 if g.generator.rank < 0 else 0.5 + noises / 4.0)
 

@@ -14,7 +14,7 @@ cdef void sample_block(
     # Every term takes the same random numbers, so that a difference of terms has little noise.
     cdef double correction = 0
     cdef int k
-    set_to(out, 0)
+    cdef bint begun = False
     w.marked = False
     for k in range(count):
         if scales[k] != 0:
@@ -23,8 +23,14 @@ cdef void sample_block(
             set_to(&w.weight, 1)
             w.correction = 0
             sample(w, &terms[k], order, &w.left, w.stack, w.stack + w.model.stride, &w.product)
-            add_product(out, &w.weight, &w.product, scales[k])
+            if begun:
+                add_product(out, &w.weight, &w.product, scales[k])
+            else:
+                set_product(out, &w.weight, &w.product, scales[k], 0)
+            begun = True
             correction += scales[k] * w.correction
+    if not begun:
+        set_to(out, 0)
     w.correction = correction if isfinite(correction) else 0.0
 
 
