@@ -44,6 +44,17 @@ def _combined(weights: list[float], slices: list[np.ndarray]) -> np.ndarray:
     return sum(weight * values for weight, values in zip(weights, slices[-len(weights) :], strict=True))  # type: ignore[return-value]
 
 
+def _outgrows(scheme: Stepper, u: np.ndarray, slices: list[np.ndarray], step: float) -> bool:
+    """Whether the solution feeds its own growth faster than the step follows: it could pass over a blow-up."""
+    nonlinear = scheme.equation.problem.diffusion.remainder_order >= 0
+    return (
+        nonlinear
+        and len(slices) > 2
+        and step * scheme.growth > 0.25
+        and np.abs(u).max() > 1.15 * np.abs(slices[-1]).max()
+    )
+
+
 def march(
     scheme: Stepper, data: np.ndarray, planned: np.ndarray, smooth: bool, observe: Observer
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -62,7 +73,7 @@ def march(
         u = scheme.solve(guess, known, step, to)
         if u is None and len(times) > 1:
             u = scheme.solve(slices[-1], known, step, to)
-        if u is not None:
+        if u is not None and not _outgrows(scheme, u, slices, step):
             times.append(waiting.pop())
             slices.append(u)
             observe(times, u - guess)

@@ -12,7 +12,7 @@ from kactree.runtime.processes.path_setting import PackedGuide
 from kactree.runtime.processes.process import Equation
 
 MOST_NEWTON_STEPS = 10
-MOST_RELEASES = 40  # more of them for an obstacle, since each frees only one layer of nodes
+MOST_RELEASES = 40  # more of them for an obstacle or a penalty, since each frees only one layer of nodes
 ON_OBSTACLE = 1e-4  # of a step's change: a residual this small ends those
 SETTLED = 0.02  # of the first Newton step, which is about the scheme's own error
 
@@ -39,6 +39,7 @@ class Scheme:
         self._ghosts: tuple[float, GhostRows | None] | None = None
         self._timeless = not any(f.holds("t") for wall in walls if wall.axis is None for f in (wall.level, *wall.data))
         self.side, self.bound = problem.diffusion.side, np.zeros(0, dtype=int)  # the nodes on the obstacle
+        self.switching = bool(self.side or (problem.diffusion.choices and problem.diffusion.remainder_order == 0))
         self.held = np.zeros((self.unknowns, mesh.count), dtype=bool)
         self.ends = ends_of(mesh, equation.limits)
         self.data = np.array([self.function("data", k, 0.0) for k in range(self.unknowns)])
@@ -143,8 +144,9 @@ class Scheme:
     ) -> np.ndarray | None:
         """u = known + step G(u), with the walls' conditions; None if Newton's method fails."""
         u, first, size, bound = guess, 0.0, np.inf, np.zeros(0)
+        settled_share = ON_OBSTACLE if self.switching and not self.side else SETTLED
         height = self.function("obstacle", 0, left) if self.side else None
-        for turn in range(MOST_NEWTON_STEPS + MOST_RELEASES * bool(self.side)):
+        for turn in range(MOST_NEWTON_STEPS + MOST_RELEASES * self.switching):
             self._linearise(u, left)
             if turn == 0:
                 self.held = self.held | self._ends_to_hold() if len(self.ends) else self.held
@@ -161,7 +163,9 @@ class Scheme:
             if not np.isfinite(size):
                 return None
             first = first or size
-            small = size < max(SETTLED * first, 1e-13) or (turn == 0 and size < 1e-5 and not stiff)
+            small = size < max(settled_share * first, 1e-13) or (
+                turn == 0 and size < 1e-5 and not (stiff or self.switching)
+            )
             if (self.linear and not self.side) or (small and not (self.side and turn < 2)):
                 return u
         return u if size < min(first, 1e-3) else None  # it may cycle between the sides of a kink

@@ -17,7 +17,7 @@ from kactree.runtime.processes.transition import covariance_root
 from kactree.runtime.support.errors import ProblemError
 
 LANES = 32
-UNDEFINED, NEGATIVE_VARIANCE, ENDLESS, SMALL_HOLE = 1, 2, 3, 4  # the kinds of fault
+UNDEFINED, NEGATIVE_VARIANCE, ENDLESS, SMALL_HOLE, STIFF = 1, 2, 3, 4, 5  # the kinds of fault
 MOST_STEPS = 1 << 17  # of one path
 _NONE, _NEVER = np.zeros(1), np.zeros(1, dtype=np.int32)
 

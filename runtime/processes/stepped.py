@@ -6,7 +6,7 @@ import numpy as np
 
 from kactree.runtime.ir.path_plan import Diffusion
 from kactree.runtime.processes.limits import distance_to
-from kactree.runtime.processes.path_setting import ENDLESS, MOST_STEPS, SMALL_HOLE, PathFault, PathSetting
+from kactree.runtime.processes.path_setting import ENDLESS, MOST_STEPS, SMALL_HOLE, STIFF, PathFault, PathSetting
 from kactree.runtime.processes.process import Clock, Equation, Reach, Stencils
 from kactree.runtime.processes.trace import BLOCKS, Trace, trace
 
@@ -102,9 +102,10 @@ class SteppedProcess:
         last = found.alive[:, ::-1].any(axis=(0, 2)).argmax()
         ends = found.x[:, -1 - last].transpose(0, 2, 1)[found.alive[:, -1 - last]]
         steps, where = _steps_for_holes(equation, found)
-        too_small = (
-            PathFault(SMALL_HOLE, equation.problem.time(starts[0, 0]), where) if steps > MOST_STEPS / 8 else None
-        )
+        t, stiff_steps = equation.problem.time(starts[0, 0]), found.stiffness * starts[0, 0] / 2
+        too_small = PathFault(SMALL_HOLE, t, where) if steps > MOST_STEPS / 8 else None
+        too_small = PathFault(STIFF, t, starts[0, 1:]) if stiff_steps > MOST_STEPS / 2 else too_small
+        steps = max(steps, stiff_steps / 2)
         lifetime = starts[0, 0] if stationary else found.lifetime
         return Reach(
             found.spread,

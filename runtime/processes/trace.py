@@ -13,6 +13,7 @@ BLOCKS = 4  # from each start
 TAIL = 0.025  # the share of the paths beyond each outer quantile
 BACKWARD = 0.05  # of a variance's mean size: a larger negative part is no ripple of the guide
 FEW = 12  # living paths, which show no quantiles
+RARE = 2  # paths
 FAINT = 1e-6  # a weight below this counts as none
 
 
@@ -104,6 +105,13 @@ class Trace:
         low, middle, high = self.quantiles
         found = np.maximum((high - low).max(axis=(0, 1)) / 4, np.ptp(middle, axis=1).max(axis=0) / 64)
         return np.where(found > 0, found, 1e-2 * np.maximum(np.abs(middle).max(axis=(0, 1)), 1e-2))
+
+    @cached_property
+    def stiffness(self) -> float:
+        """The jump in the potential that a fair share of the paths meet: it acts like a wall on longer steps."""
+        met = self.alive[:, :-1] & (self.tame[:, :-1] > 0.5) & (self.steps[:, :-1] > 0)
+        falls = np.where(met, np.nan_to_num(-np.diff(self.potential, axis=1)), 0).max(axis=1, initial=0)
+        return float(np.sort(falls, axis=1)[:, -RARE].max())
 
     def roughness(self) -> float:
         """About how much the coefficients change in one step, where 1 is the most that Euler's steps can follow."""

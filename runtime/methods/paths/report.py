@@ -10,7 +10,7 @@ from kactree.runtime.ir.indices import free_indices
 from kactree.runtime.ir.path_plan import DIRICHLET
 from kactree.runtime.model.path_problem import PathProblem
 from kactree.runtime.processes.limits import ON_WALL
-from kactree.runtime.processes.path_setting import ENDLESS, NEGATIVE_VARIANCE, SMALL_HOLE, PathFault
+from kactree.runtime.processes.path_setting import ENDLESS, NEGATIVE_VARIANCE, SMALL_HOLE, STIFF, PathFault
 from kactree.runtime.processes.process import Equation
 
 CORNER = "The point is on two walls whose values differ, so the solution has no value there."
@@ -28,6 +28,11 @@ def fault_reason(problem: PathProblem, fault: PathFault) -> str:
         )
     if fault.kind == SMALL_HOLE:
         return f"The wall at {where} curves too sharply for the shortest steps that a path may take."
+    if fault.kind == STIFF:
+        return (
+            "A term in the unknown switches on too steeply for the shortest steps that a path may take. Write a "
+            "penalty as an obstacle, and a killing rate as a wall; or loosen the tolerance."
+        )
     if fault.kind == NEGATIVE_VARIANCE:
         return (
             f"The paths reach {where}, where the diffusion is negative. If the equation holds only on one side of "

@@ -90,15 +90,13 @@ class PathRun(Run):
         elif plan.guidance.fit and plan.guidance.rung < FORGIVEN_RUNGS and not plan.diffusion.linear:
             self._change = partial(plan.refit, 1)
         else:
-            for target in np.flatnonzero(~self.converged):
-                self.found[target] = self.found[target].doubted(reason)
             self._give_up(reason)
 
     def _give_up(self, reason: str) -> None:
+        """What coarser guides gave is in doubt too: they may have passed over the cause."""
         self.forecast[~self.converged] = np.inf
         for target in np.flatnonzero(~self.converged):
-            known = np.isfinite(self.found[target].error)
-            self.found[target] = replace(self.found[target], reason=verdict.NO_FINER_GUIDE if known else reason)
+            self.found[target] = self.found[target].doubted(reason)
 
     def _goal(self, targets: np.ndarray, budget: Budget) -> np.ndarray:
         """With a count of samples, about the error that they will leave."""
