@@ -175,7 +175,7 @@ class Writer:
         if node.op in ("add", "mul"):
             return self._arithmetic(node, loop)
         if node.op == "pow":
-            return self._power(*node.args, loop)
+            return self._power(node.args[0], node.args[1], loop)
         if node.op in table.TABLE_OPS:
             key, arguments, orders = table.parts(node)
             values = [self.constants.address(key), *map(str, orders), *(self._lanes(z, loop) for z in arguments)]

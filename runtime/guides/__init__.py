@@ -4,6 +4,8 @@ guide        what a guide owes the method
 window       where the paths go, and so where the guide must be good
 scan         narrow features of the formulas, found by interval arithmetic
 mesh, spline nodes from a density, and cubic splines through values on them
-grid         the guide in up to three coordinates, from `differences`, `boundary_rows`, `linear_solve` and `march`
-additive     the guide in more, from `basis`
+march        steps in time, for either guide
+grid         the guide in up to three coordinates: a `scheme` of `differences`, `boundary_rows`, `window_ends` and a
+             `linear_solve`; its `monitor` shapes the next mesh, and `unseen` bounds the residual that paths miss
+additive     the guide in more: a `basis`, fitted by `collocation`
 """

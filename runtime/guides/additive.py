@@ -75,8 +75,9 @@ class AdditiveGuide:
         return 2.5 * 8 * FACTOR**rung * self._points(structures, rung) * each
 
     def _cloud(self, equation: Equation, trace: Trace, count: int) -> Cloud:
-        random, parts, times = np.random.default_rng(count), [], []
-        while sum(map(len, parts)) < count and len(parts) < 64:
+        random, times = np.random.default_rng(count), []
+        parts: list[np.ndarray] = []
+        while sum(len(part) for part in parts) < count and len(parts) < 64:
             equation.tick()
             paths = trace.again(len(parts) + 1, 1.0)
             chances = paths.tame * (1 + 2 * (paths.steps == 0))  # more at the end, where the data is fitted
@@ -137,6 +138,9 @@ class AdditiveGuide:
             raise failure
         self.times = best.packed.times
         return best
+
+    def covers(self, equation: Equation, trace: Trace) -> bool:
+        return True
 
     def fit_alike(self, equation: Equation, left: float) -> Fit:
         return self._solve(equation, self.layout)[0]

@@ -50,7 +50,7 @@ class GridGuide:
         self.window: Window | None = None
         self.monitor: Monitor | None = None  # of the last fit
         self.nodes: list[np.ndarray] = []
-        self.times = np.zeros(1)
+        self.times, self.left = np.zeros(1), 0.0
 
     def cost(self, rung: int) -> float:
         if rung >= self.ladder.rungs + 2 * (self.diffusion.stationary and self.size == 1):
@@ -133,6 +133,11 @@ class GridGuide:
         self.times = fit.packed.times
         return fit
 
+    def covers(self, equation: Equation, trace: Trace) -> bool:
+        assert self.window is not None
+        needed = window_of(equation.problem, equation.limits, trace, PADDING)
+        return self.window.covers(_around_curved_walls(equation.problem, needed, self.left))
+
     def fit_alike(self, equation: Equation, left: float) -> Fit:
         nodes = []
         for axis, x in enumerate(self.nodes):  # a wall that has moved takes the mesh with it
@@ -207,7 +212,7 @@ def _around_curved_walls(problem: PathProblem, window: Window, left: float) -> W
     levels = [wall.level for wall in problem.diffusion.walls if wall.axis is None]
     ends = window.ends.copy()
     for axis in range(problem.size if levels else 0):
-        knots, box = np.linspace(*ends[:, axis], 65), np.repeat(ends[:, None, :], 64, axis=1)
+        knots, box = np.linspace(ends[0, axis], ends[1, axis], 65), np.repeat(ends[:, None, :], 64, axis=1)
         box[:, :, axis] = knots[:-1], knots[1:]
         open_ = np.all([~(problem.bounds(level, (0.0, left), (box[0], box[1]))[1] < 0) for level in levels], axis=0)
         slabs = np.flatnonzero(open_)

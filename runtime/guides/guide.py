@@ -49,6 +49,9 @@ class Guide(Protocol):
     def fit(self, equation: Equation, trace: Trace, rung: int, left: float) -> Fit:
         """Up to the time `left` from the data. Raises FitFailed."""
 
+    def covers(self, equation: Equation, trace: Trace) -> bool:
+        """Whether the last fit is known wherever these paths may go."""
+
     def fit_alike(self, equation: Equation, left: float) -> Fit:
         """With other parameters but the last fit's mesh, so that the two differ smoothly."""
 

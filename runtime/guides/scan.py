@@ -39,7 +39,7 @@ def _spikes(bends: np.ndarray, scale: np.ndarray | float) -> list[int]:
     found: list[int] = []
     for slab in sorted(np.flatnonzero((bends > SHARP * scale) & (bends > 8 * around)), key=lambda k: -bends[k]):
         if len(found) < MOST_SPIKES and all(abs(slab - other) > 1 for other in found):
-            found.append(slab)
+            found.append(int(slab))
     return found
 
 
@@ -51,15 +51,18 @@ def _scan(envelope: Envelope, low: float, high: float, core: tuple[float, float]
     central = central[np.abs(central) < 1e290]
     sizes = np.where(np.abs(bounds) < 1e290, np.abs(bounds - (central.mean() if central.size else 0)), 0).max(axis=0)
     scale = np.maximum(np.maximum(sizes, np.ptp(central) if central.size else 0), 1e-3 * sizes.max() + 1e-300)
-    found, waiting = [], [(knots, bends, scale, 0)]
+    found: list[Density] = []
+    waiting = [(knots, bends, scale, 0)]
     while waiting and len(found) < 4 * MOST_SPIKES * ZOOMS:
         knots, (of_middle, of_bounds), scale, depth = waiting.pop(0)
         # The bounds have kinks of their own, as |sin x| has for sin x cos y, so only their sharp bends count.
-        bends = np.where(of_bounds > SHARP * scale, of_bounds, of_middle)
-        found.append(Density(knots, np.sqrt(bends / scale) / np.diff(knots)))
-        for slab in _spikes(bends, scale) if depth < ZOOMS else []:
+        sharpest = np.where(of_bounds > SHARP * scale, of_bounds, of_middle)
+        found.append(Density(knots, np.sqrt(sharpest / scale) / np.diff(knots)))
+        for slab in _spikes(sharpest, scale) if depth < ZOOMS else []:
             closer = np.linspace(knots[max(slab - 2, 0)], knots[min(slab + 3, len(knots) - 1)], 81)
-            waiting.append((closer, _bends(envelope, closer)[1], np.broadcast_to(scale, bends.shape)[slab], depth + 1))
+            waiting.append(
+                (closer, _bends(envelope, closer)[1], np.broadcast_to(scale, sharpest.shape)[slab], depth + 1)
+            )
     return found
 
 

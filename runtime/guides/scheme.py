@@ -48,7 +48,9 @@ class Scheme:
         if problem.diffusion.remainder_order == 2 and not hold_ends:
             self.shapes = [(end, shape_of(mesh, end, self.data)) for end in self.ends if not end.natural]
             self.ends = [end for end in self.ends if end.natural]
-        self.local = self.jets = self.viscosity = np.zeros(0)  # as of the last step
+        self.local: np.ndarray = np.zeros(0)  # these three as of the last step
+        self.jets: np.ndarray = np.zeros(0)
+        self.viscosity: np.ndarray = np.zeros(0)
 
     def function(self, name: str, k: int, left: float) -> np.ndarray:
         return self.setting.apply(name, k, left, self.mesh.points, 1)[0]

@@ -53,6 +53,7 @@ class PathModel(NamedTuple):
     switching: float = 0.0  # the rate at which a path of a system turns to another unknown
     patience: float = 0.0  # the time that weighs the residual against the gap to an obstacle
     push: float = 0.0  # the usual residual on the obstacle: the gap closes at about this rate
+    magnitude: float = 0.0  # of the solution
     guide: PackedGuide | None = None
 
 

@@ -155,15 +155,7 @@ def trace(
         .reshape(len(starts), nodes, -1, BLOCKS * LANES)
     )
     elapsed = np.maximum.accumulate(rows[:, :, 0], axis=1)
-    vectors = (rows[:, :, 4 + k * size : 4 + (k + 1) * size] for k in range(3))
-    return Trace(
-        starts,
-        elapsed,
-        rows[:, :, 1],
-        rows[:, :, 2],
-        rows[:, :, 3],
-        *vectors,
-        fault=setting.fault(scratch),
-        box=setting.models[0].box,
-        again=again,
-    )  # type: ignore[misc]
+    weight, potential, residual = (rows[:, :, k] for k in (1, 2, 3))
+    x, drift, variance = np.split(rows[:, :, 4:], 3, axis=2)
+    fault, box = setting.fault(scratch), setting.models[0].box
+    return Trace(starts, elapsed, weight, potential, residual, x, drift, variance, fault, box, again)

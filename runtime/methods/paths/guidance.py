@@ -17,6 +17,8 @@ from kactree.runtime.processes.process import Clock, Equation, Process, Reach
 MOST_PATHS = 1e10  # more than any run draws; so many would reach the ends of a guide's window
 PATIENCE = 1 / 64  # of a path's life: see `exercise` in the templates
 LEAST_GUIDED_CELLS = 6
+TRACED_DOUBT = 1.25  # a variance from the quantiles of a few paths may be low by this factor
+MOST_WINDOWS = 4
 MOST_FAILURES = 3
 
 Bound = Callable[[np.ndarray, np.ndarray], np.ndarray]  # from counts of paths, and what is negligible
@@ -37,8 +39,9 @@ def _unmet(equation: Equation, reach: Reach) -> Bound:
     """Of the data, and of the sources along the way."""
     problem, diffusion = equation.problem, equation.problem.diffusion
     times = problem.time(reach.elapsed[:, -1:] if reach.trace is None else reach.trace.starts[:, :1])
+    variances = reach.variances * (1.0 if reach.trace is None else TRACED_DOUBT)
     law = PathLaw.of(
-        times - problem.instance.direction * reach.elapsed, reach.means, reach.variances, tuple(equation.limits.box)
+        times - problem.instance.direction * reach.elapsed, reach.means, variances, tuple(equation.limits.box)
     )
     formulas = [(data, False) for data in diffusion.data] + [(source, True) for source in diffusion.sources]
     parts = [Unmet(problem.instance, formula, law, along) for formula, along in formulas if formula.holds("x", "t")]
@@ -121,6 +124,18 @@ class Guided(Unguided):
         return reach._replace(fault=None) if reach.fault and reach.fault.kind == UNDEFINED else reach
 
     def prepare(self, equation: Equation, reach: Reach, left: float) -> Reach:
+        """A guide changes the paths, so it is fitted again until it covers its own."""
+        for _ in range(MOST_WINDOWS):
+            reach = self._fit(equation, reach, left)
+            if (
+                reach.fault
+                or equation.problem.diffusion.remainder_order < 0
+                or self.guide.covers(equation, reach.trace)
+            ):
+                break
+        return reach
+
+    def _fit(self, equation: Equation, reach: Reach, left: float) -> Reach:
         """Fit on the present rung, or on a higher one if that fails."""
         for failures in range(MOST_FAILURES):
             self.spent += self.guide.cost(max(self.rung, 0))
@@ -156,6 +171,7 @@ class Guided(Unguided):
             "guide": fit.packed,
             "switching": switching,
             "push": fit.push,
+            "magnitude": fit.magnitude,
             "patience": PATIENCE * reach.lifetime,
         }
         return equation._replace(model=equation.model._replace(**extras))

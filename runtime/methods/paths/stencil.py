@@ -90,12 +90,12 @@ class StencilMaker:
         if by.op == "parameter":
             values = np.abs(self.instance.parameters[by.name])
             return self.share / 2 * float(values[by.indices] or values.max() or 0.1)
-        here, step = self._moved(left, x, ())[1], 1e-3 * (abs(x[by.indices[0]]) or self.spread.min())
-        for _ in range(5):  # until the step moves the position by its share of the spread
+        here, step = self._moved(left, x, ())[1], 1e-3 * float(abs(x[by.indices[0]]) or self.spread.min())
+        for turn in range(5):  # until the step moves the position by its share of the spread
             ratio = np.max(np.abs(self._moved(left, x, ((by, step),))[1] - here)[1:] / self.spread) / self.share
             if ratio == 0 or 0.8 < ratio < 1.25:
                 break
-            step /= ratio if ratio < 1e3 and _ < 2 else math.sqrt(ratio)
+            step /= ratio if ratio < 1e3 and turn < 2 else math.sqrt(ratio)
         return min(step, self.share * x[by.indices[0]]) if by.indices[0] in self.problem.logarithmic else step
 
     def _allowed(self, left: float, x: np.ndarray, shifts: Shifts) -> bool:
@@ -152,7 +152,8 @@ class StencilMaker:
             self._stencil(left[k], x[k], [*(Formula("x", indices=(axis,)) for axis in asked.axes(k)), *asked.by])
             for k in range(count)
         ]
-        width, numbers = max(map(len, rows)), {(): 0}  # type: ignore[var-annotated]
+        width = max(map(len, rows))
+        numbers: dict[Shifts, int] = {(): 0}
         models = np.full((count, width), -1, dtype=np.int32)
         places, scales = np.zeros((count, width, 1 + self.problem.size)), np.zeros((count, width, 2))
         for k, row in enumerate(rows):

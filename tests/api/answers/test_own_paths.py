@@ -290,3 +290,18 @@ def test_a_method_without_sensitivities_says_so():
 def test_inspect_shows_the_process_and_the_walls():
     text = str(solver_of(ROD).mechanism)
     assert "dx = sqrt(2) dW" in text and "x = 0: a path ends here" in text and "x = 1: a path is reflected" in text
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_stiff_penalty_comes_near_its_obstacle(seed):
+    """On the data's own paths the penalty kills at once, and a window chosen from them once cut the solution off."""
+    equation = "u_t + 0.02*S^2*u_SS + 0.06*(S*u_S - u) + 2000*max(max(40 - S, 0) - u, 0) = 0"
+    problem = Problem(equation=equation, terminal="max(40 - S, 0)", T=1, variables=["S"])
+    result = solver_of(problem).solve(36.0, tol=1e-2, seed=seed, method="guided")
+    assert abs(result.value - american_put(36.0)) <= result.error + 0.06 * 40 / 2000
+
+
+def test_data_with_no_mean_is_flagged():
+    problem = Problem(equation="u_t = u_xx/2", initial="exp(x^2)", T=0.52)
+    with pytest.warns(kactree.UnreliableWarning, match="grows so fast"):
+        solver_of(problem).solve(0.0, samples=50000, seed=1, method="guided")
