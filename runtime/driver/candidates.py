@@ -39,11 +39,11 @@ def candidates(instance: Instance, name: str, own_paths: bool = False) -> list[C
         causes = "; ".join(dict.fromkeys(filter(None, refusals.values())))
         raise ProblemError(f"No method takes this problem: {causes}.")
     found = [candidate for method in tried for candidate in method.candidates(instance)]
-    own, others = ([each for each in found if (each.method in OWN_PATHS) == wanted] for wanted in (True, False))
+    own, others = ([each for each in found if each.own_paths == wanted] for wanted in (True, False))
     if own_paths or needs_own_paths(instance):  # the others then follow only where these give no interval
         return _in_order(instance, own) + [each._replace(worth=math.inf) for each in others]
     # In one coordinate a guide is cheaper than the series' later settings.
-    return others[:1] + own[::-1] + others[1:] if instance.size == 1 and "exact" not in (found[0].method,) else found
+    return others[:1] + own[::-1] + others[1:] if instance.size == 1 and found[0].method != "exact" else found
 
 
 def _in_order(instance: Instance, own: list[Candidate]) -> list[Candidate]:

@@ -86,7 +86,7 @@ class Choice:
             else:
                 worth = candidate.worth / count**0.5  # a pilot is shared by the targets, but not a build's benefit
                 due = np.isinf(least) | ((least > worth) & (spent > PILOT_SHARE * worth))
-            due = due & waiting & ~tried & (candidate.after_fault | ~undefined)
+            due = due & waiting & ~tried & (candidate.after_fault | candidate.own_paths | ~undefined)
             if not due.any():
                 continue
             tried |= due

@@ -26,6 +26,7 @@ class Candidate(NamedTuple):
     start: Start
     worth: float = WORTH_A_PILOT  # it is started where the best run so far needs more work than this
     after_fault: bool = False  # it is tried only where an undefined leaf stopped another
+    own_paths: bool = False  # it goes where the equation does, so another's undefined leaf says nothing of it
 
 
 class Method(Protocol):

@@ -106,7 +106,7 @@ class PathsMethod:
 
     def candidates(self, instance: Instance) -> list[Candidate]:
         start = _start(self.name, lambda call: lambda problem, process, starts: Unguided(call, process, starts))
-        return [Candidate(self.name, start, WORTH_A_BUILD)]
+        return [Candidate(self.name, start, WORTH_A_BUILD, own_paths=True)]
 
 
 class GuidedMethod:
@@ -122,4 +122,4 @@ class GuidedMethod:
 
     def candidates(self, instance: Instance) -> list[Candidate]:
         worth = 3 * WORTH_A_PILOT if instance.size == 1 else WORTH_A_BUILD * (1 if instance.size <= 3 else 4)
-        return [Candidate(self.name, _start(self.name, _guidance), worth)]
+        return [Candidate(self.name, _start(self.name, _guidance), worth, own_paths=True)]
