@@ -54,9 +54,9 @@ def _scan(envelope: Envelope, low: float, high: float, core: tuple[float, float]
     found: list[Density] = []
     waiting = [(knots, bends, scale, 0)]
     while waiting and len(found) < 4 * MOST_SPIKES * ZOOMS:
-        knots, (of_middle, of_bounds), scale, depth = waiting.pop(0)
+        knots, bends, scale, depth = waiting.pop(0)
         # The bounds have kinks of their own, as |sin x| has for sin x cos y, so only their sharp bends count.
-        sharpest = np.where(of_bounds > SHARP * scale, of_bounds, of_middle)
+        sharpest = np.where(bends[1] > SHARP * scale, bends[1], bends[0])
         found.append(Density(knots, np.sqrt(sharpest / scale) / np.diff(knots)))
         for slab in _spikes(sharpest, scale) if depth < ZOOMS else []:
             closer = np.linspace(knots[max(slab - 2, 0)], knots[min(slab + 3, len(knots) - 1)], 81)

@@ -63,7 +63,7 @@ def beyond_gaussian_trees(instance: Instance) -> str:
     if outline.kink and outline.order:
         return (
             f"F has a kink, {outline.kink}, and holds derivatives of u: the trees cannot treat the two together. "
-            "Smooth the kink, for instance abs(z) as sqrt(z^2 + eps^2)"
+            'Up to second order method="guided" can; else smooth the kink, as in sqrt(z^2 + eps^2) for abs(z)'
         )
     return ""
 

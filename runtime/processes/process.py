@@ -19,7 +19,7 @@ class Equation(NamedTuple):
     model: PathModel
     module: PathModule
     binary: Any
-    tick: Callable[[], None]  # call it often in long work: it shows progress, and raises OutOfTime
+    tick: Callable[[], float]  # call it often in long work: it shows progress, and gives the seconds left or raises
 
     def setting(self, guide: Any) -> PathSetting:
         return PathSetting(self.module.source, [self.model._replace(guide=guide)]).open(self.binary)

@@ -120,11 +120,15 @@ class SteppedProcess:
         )
 
     def _trace(self, equation: Equation, starts: np.ndarray, clock: Clock, cells: int, seed: int) -> Trace:
-        equation.tick()
         mesh, anchors = meshes(starts[:, 0], clock, cells), _anchors(equation, cells)
         nodes = cells * (LIVES_TRACED if equation.problem.diffusion.stationary else 1) + 2
         return trace(
-            PathSetting(equation.module.source, [equation.model], mesh, anchors), equation.binary, starts, nodes, seed
+            PathSetting(equation.module.source, [equation.model], mesh, anchors),
+            equation.binary,
+            starts,
+            nodes,
+            seed,
+            equation.tick,
         )
 
     def _inner_start(self, equation: Equation, starts: np.ndarray, clock: Clock, seed: int) -> np.ndarray:

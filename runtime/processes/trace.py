@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from kactree.runtime.processes.path_setting import LANES, PathFault, PathSetting
+from kactree.runtime.support.clock import OutOfTime
 
 BLOCKS = 4  # from each start
 TAIL = 0.025  # the share of the paths beyond each outer quantile
@@ -138,17 +139,24 @@ class Trace:
 
 
 def trace(
-    setting: PathSetting, binary: Any, starts: np.ndarray, nodes: int, seed: int, inflation: float = 1.0
+    setting: PathSetting,
+    binary: Any,
+    starts: np.ndarray,
+    nodes: int,
+    seed: int,
+    tick: Callable[[], float],
+    inflation: float = 1.0,
 ) -> Trace:
     """`setting.meshes` has a row for each start. Up to `nodes` are kept."""
     size, given = starts.shape[1] - 1, setting
 
     def again(number: int, inflation: float) -> Trace:
-        return trace(given, binary, starts, nodes, (seed + number) % 2**64, inflation)
+        return trace(given, binary, starts, nodes, (seed + number) % 2**64, tick, inflation)
 
     setting = replace(setting, meshes=np.repeat(setting.meshes, BLOCKS, axis=0)).open(binary)
-    rows, scratch = np.zeros((len(starts) * BLOCKS, nodes, 4 + 3 * size, LANES)), setting.scratch(np.inf)
-    setting.kernel.trace(scratch, seed, inflation, np.repeat(starts, BLOCKS, axis=0), rows)
+    rows, scratch = np.zeros((len(starts) * BLOCKS, nodes, 4 + 3 * size, LANES)), setting.scratch(tick())
+    if not setting.kernel.trace(scratch, seed, inflation, np.repeat(starts, BLOCKS, axis=0), rows):
+        raise OutOfTime
     rows = (
         rows.reshape(len(starts), BLOCKS, nodes, -1, LANES)
         .transpose(0, 2, 3, 1, 4)

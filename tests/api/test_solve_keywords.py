@@ -198,7 +198,7 @@ def test_what_does_not_fit_together_is_refused(options):
         {"quantities": 3},
         {"problem": {"T": 1}},
         {"problem": "no such file.toml"},
-        {"problem": FRONT.replace(equation="u_t + u_xx/2 + abs(u_x) = 0")},
+        {"problem": FRONT.replace(equation="u_t + u_xxx/2 + abs(u_x) = 0")},
     ],
 )
 def test_compile_refuses_before_any_build(options, monkeypatch):

@@ -19,6 +19,7 @@ from kactree.runtime.processes.process import Process
 from kactree.runtime.processes.registry import process_for
 
 OWN_PATHS = ("paths", "guided")
+MOST_RIVAL_AXES = 2000  # in more, a fit costs too much to be tried beside the trees
 CHEAP_GRID_AXES = 2
 
 
@@ -118,7 +119,7 @@ class GuidedMethod:
         return _refusal(instance)
 
     def is_automatic(self, instance: Instance) -> bool:
-        return instance.depth is None or needs_own_paths(instance)
+        return (instance.depth is None and instance.size <= MOST_RIVAL_AXES) or needs_own_paths(instance)
 
     def candidates(self, instance: Instance) -> list[Candidate]:
         worth = 3 * WORTH_A_PILOT if instance.size == 1 else WORTH_A_BUILD * (1 if instance.size <= 3 else 4)

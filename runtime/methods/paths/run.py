@@ -132,6 +132,9 @@ class PathRun(Run):
         if cost < np.inf and (verdict.blames_guide(flags).any() or cost < samples * each.sum()):
             self._change = partial(self.plan.refit, 1)
             return np.zeros(len(targets), dtype=bool)
+        if (flags == verdict.NO_DERIVATIVE).any() and self.plan.share > LEAST_SHARE:
+            self._change = partial(self.plan.narrow, 1 / 4)
+            return np.zeros(len(targets), dtype=bool)
         wanted = planning.more_samples(levels, targets, budget, np.full(len(targets), 8.0))[0]
         self.wanted[targets] = within(wanted, np.maximum(room, 0), BLOCK)
         self.forecast[targets] = np.where((room > 0) & (flags == ""), room * each, np.inf)
@@ -139,7 +142,7 @@ class PathRun(Run):
 
     def _decide(self, targets: np.ndarray, budget: Budget, goal: np.ndarray, flags: np.ndarray) -> None:
         plan, levels, guidance = self.plan, self.plan.levels, self.plan.guidance
-        more, lost = planning.next_round(levels, targets, budget, goal), (flags != "") & ~verdict.blames_guide(flags)
+        more, lost = planning.next_round(levels, targets, budget, goal), verdict.is_final(flags)
         excess = np.where(verdict.blames_guide(flags), np.inf, planning.guide_excess(budget, goal))
         restart = (levels.costs[targets, 1:4] * BLOCK).sum() + PLAN_WORK
         costs = np.array([guidance.next_cost(k) * len(levels.setting.models) + restart for k in range(1, 9)])

@@ -51,10 +51,11 @@ def equation_maker(call: Call, method: str, places: np.ndarray) -> Callable[[Pat
         module = module_of(call.instance, method)
         binary = call.instance.supplier.binary(module)
 
-    def tick() -> None:
+    def tick() -> float:
         call.workers.while_waiting()
         if call.clock.left < 0:
             raise OutOfTime
+        return call.clock.left
 
     def make(problem: PathProblem, own_places: np.ndarray | None = None) -> Equation:
         limits = limits_of(problem, places if own_places is None else own_places)

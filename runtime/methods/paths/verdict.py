@@ -31,6 +31,7 @@ NO_FINER_GUIDE = "The tolerance needs a finer guide than can be fitted. The erro
 LOST_PATHS = "Some paths run off to infinity while they still carry weight. The error allows for them."
 NO_SHORTER_STEPS = "The tolerance needs shorter time steps than a path may take. The error says what these give."
 NOT_SMOOTH = "The quantity is not smooth enough near this point for the tolerance. The error says what is known."
+NO_DERIVATIVE = "Differences do not settle as their step shrinks: the solution may have a kink or a jump at this point."
 FAR_PART = "More of the value than the tolerance may lie where no path goes. The error allows for it."
 
 
@@ -41,6 +42,8 @@ def flags(plan: Plan, budget: Budget) -> np.ndarray:
         heavy = (terms.tail_index[:, 1] < HEAVY_TAIL) & (terms.count[:, 1] >= TAIL_PATHS)
         heavy &= terms.unseen[:, 1] > budget.stderr / 2
         found[heavy] = reasons.heavy_tails(terms.tail_index[:, 1].min(), reasons.WILD_DATA)
+    # A difference that changes this much with its step is not on its way to a limit.
+    found[budget.clear_stencil > np.maximum(np.abs(budget.value) / 4, 4 * budget.negligible)] = NO_DERIVATIVE
     found[np.isinf(budget.remainder)] = ORDERS_DO_NOT_FALL
     if fit and (fit.unresolved or plan.reach.trace.backward):
         found[:] = UNRESOLVED if fit.unresolved else BACKWARD
@@ -48,6 +51,11 @@ def flags(plan: Plan, budget: Budget) -> np.ndarray:
     found[(budget.out_of_reach > seen) & (budget.out_of_reach > budget.negligible)] = OUT_OF_REACH
     found[~np.isfinite(budget.value + budget.stderr + budget.unseen)] = reasons.WILD_DATA
     return found
+
+
+def is_final(flags: np.ndarray) -> np.ndarray:
+    """Which of these flags neither a finer guide nor a shorter stencil can lift."""
+    return (flags != "") & ~blames_guide(flags) & (flags != NO_DERIVATIVE)
 
 
 def blames_guide(flags: np.ndarray) -> np.ndarray:

@@ -13,9 +13,9 @@ def test_constant_data_is_restarted(start):
     assert result.method == "exact"
 
 
-def test_the_wave_goes_to_the_bounded_mechanism():
+def test_the_bounded_mechanism_takes_the_wave_beyond_the_series():
     solver = solver_of("u_t + u_xx/2 + u - u^3 = 0", terminal="-1/2 + tanh(x/2)/2", T=2)
-    result = solver.solve(0.0, tol=3e-3, seed=1)
+    result = solver.solve(0.0, tol=3e-3, seed=1, method="bounded")
     assert_right(result, -0.5 - np.tanh(1.5) / 2, 3e-3)
     assert result.method == "bounded"
     assert "[-1, 0]" in str(result.mechanism)
@@ -23,10 +23,10 @@ def test_the_wave_goes_to_the_bounded_mechanism():
     flagged(solver, method="picard", parameters={"T": 3})
 
 
-def test_a_kink_in_f_goes_to_picard_iteration():
+def test_picard_iteration_takes_a_kink_in_f():
     """The source is made so that u = sin(x) e^-t/2 solves it, and u changes sign where the paths go."""
     solver = solver_of("u_t = u_xx/2 + max(u, 0) - max(sin(x), 0)*exp(-t/2)", initial="sin(x)", T=0.7)
-    found = solver.solve(0.2, quantity=["u", "u_x"], tol=5e-3, seed=1)
+    found = solver.solve(0.2, quantity=["u", "u_x"], tol=5e-3, seed=1, method="picard")
     assert_right(found["u"], np.sin(0.2) * np.exp(-0.35))
     assert_right(found["u_x"], np.cos(0.2) * np.exp(-0.35))
     assert found["u"].method == "picard"

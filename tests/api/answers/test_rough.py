@@ -63,6 +63,8 @@ def test_a_kink_that_is_only_carried_along_has_no_derivative_on_it():
     assert "kink" in flagged(solver, -0.1, quantity="u_xx")
 
 
-def test_a_kink_in_a_derivative_term_is_refused_by_name():
+def test_the_series_refuses_a_kink_in_a_derivative_term_by_name():
     with pytest.raises(kactree.ProblemError, match=r"abs\(u_x\)"):
-        solver_of("u_t = u_xx + abs(u_x)", initial="cos(x)", T=0.1)
+        kactree.Solver(kactree.Problem(equation="u_t = u_xx + abs(u_x)", initial="cos(x)", T=0.1)).solve(
+            method="series"
+        )

@@ -105,7 +105,7 @@ def test_the_options_reach_the_solver(rows):
 
 
 def test_an_unreliable_result_has_its_own_status_and_a_reason(capsys):
-    assert main([*SOLVE, "--set", "T=40", "--max-seconds", "2", "--json"]) == 3
+    assert main([*SOLVE, "--set", "T=40", "--method", "series", "--max-seconds", "2", "--json"]) == 3
     out, err = capsys.readouterr()
     (row,) = json.loads(out)["results"]
     assert (row["status"], row["error"]) == ("unreliable", None)
