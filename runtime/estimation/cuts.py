@@ -49,7 +49,8 @@ def unmet_in_silence(terms: Terms) -> np.ndarray:
         return np.zeros(silent.shape)
     last = np.maximum.accumulate(np.where(silent, 0, orders), axis=1)
     size, spread = terms.size[rows, last], terms.spread[rows, last]
-    fall = np.fmin(size / terms.size[rows, last - 1], 1) ** (orders - last)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        fall = np.fmin(size / terms.size[rows, last - 1], 1) ** (orders - last)
     found = np.minimum(MISSED * spread**2 / size / terms.count, size * fall)
     return np.where(silent & (terms.count > 0) & (last > 0) & (spread > SPARSE * size), found, 0)
 

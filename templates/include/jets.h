@@ -419,7 +419,7 @@ KT_OUTLINE Jet j_table(Box *box, const double *packed, int *orders, const Jet *a
     if (first == rank) {
         vec at[KT_TABLE_RANK];
         for (int k = 0; k < rank; k++) at[k] = arguments[k].c[0];
-        return j_lanes(box, v_table(packed, orders, at));
+        return j_lanes(box, kt_table(packed, orders, at));
     }
     if (arguments[first].n == 1) return j_table(box, packed, orders, arguments, first + 1);
     Jet total = j_number(box, 0.0), increment = kt_increment(box, arguments[first]);

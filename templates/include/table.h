@@ -14,7 +14,7 @@ KT_INLINE long kt_cell(const double *points, long count, double z) {
 }
 
 /* `orders[k]` derivatives by argument k. NaN in any argument gives NaN. */
-KT_OUTLINE vec v_table(const double *packed, const int *orders, const vec *arguments) {
+KT_OUTLINE vec kt_table(const double *packed, const int *orders, const vec *arguments) {
     const int rank = (int)packed[0], powers = (int)packed[1];
     const double *points = packed + 2 + rank;
     long place[KT_LANES] = {0}, terms = 1;
@@ -48,15 +48,15 @@ KT_OUTLINE vec v_table(const double *packed, const int *orders, const vec *argum
     return total;
 }
 
-KT_INLINE vec v_table1(const double *packed, int i, vec a) { return v_table(packed, &i, &a); }
+KT_INLINE vec v_table1(const double *packed, int i, vec a) { return kt_table(packed, &i, &a); }
 KT_INLINE vec v_table2(const double *packed, int i, int j, vec a, vec b) {
-    return v_table(packed, (const int[]){i, j}, (const vec[]){a, b});
+    return kt_table(packed, (const int[]){i, j}, (const vec[]){a, b});
 }
 KT_INLINE vec v_table3(const double *packed, int i, int j, int k, vec a, vec b, vec c) {
-    return v_table(packed, (const int[]){i, j, k}, (const vec[]){a, b, c});
+    return kt_table(packed, (const int[]){i, j, k}, (const vec[]){a, b, c});
 }
 KT_INLINE vec v_table4(const double *packed, int i, int j, int k, int l, vec a, vec b, vec c, vec d) {
-    return v_table(packed, (const int[]){i, j, k, l}, (const vec[]){a, b, c, d});
+    return kt_table(packed, (const int[]){i, j, k, l}, (const vec[]){a, b, c, d});
 }
 
 #endif

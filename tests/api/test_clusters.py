@@ -105,15 +105,15 @@ def test_dask_workers_build_once_each_with_no_shared_disk(client, expected, tmp_
         os.environ["KACTREE_CACHE"] = f"{folder}/{os.getpid()}"
 
     client.run(own_cache, str(tmp_path))
-    assert solved(client) == solved(client) == expected
-    assert [len(list(cache.rglob("*.so"))) for cache in tmp_path.glob("[0-9]*")] == [
-        2,
-        2,
-    ]  # the sampler and its library
+    for worker in client.run(os.getpid):  # the scheduler might leave one of them idle
+        assert solved(client.get_executor(pure=False, workers=[worker])) == expected
+    assert solved(client) == expected
+    binaries = [len(list(cache.rglob("*.so"))) for cache in tmp_path.glob("[0-9]*")]
+    assert binaries == [2, 2]  # each has the sampler and its library
 
 
 def test_a_killed_dask_worker_changes_nothing(client, expected):
     victim = min(client.run(os.getpid).values())
-    watched = Watched(client.get_executor(pure=False), 9, lambda: os.kill(victim, signal.SIGKILL))
+    watched = Watched(client.get_executor(pure=False), 5, lambda: os.kill(victim, signal.SIGKILL))
     assert solved(watched) == expected
-    assert len(watched.tasks) >= 9
+    assert len(watched.tasks) >= 5

@@ -107,7 +107,9 @@ class PathsMethod:
 
     def candidates(self, instance: Instance) -> list[Candidate]:
         start = _start(self.name, lambda call: lambda problem, process, starts: Unguided(call, process, starts))
-        return [Candidate(self.name, start, WORTH_A_BUILD, own_paths=True)]
+        # With constant coefficients the series follows the same paths, so these serve only where it gives no interval.
+        worth = WORTH_A_BUILD if instance.outline.explicit else np.inf
+        return [Candidate(self.name, start, worth, own_paths=True)]
 
 
 class GuidedMethod:

@@ -149,6 +149,9 @@ class PathRun(Run):
         gain = guidance.gain_seen((budget.terms.spread[:, 1:4] ** 2).mean())
         rungs, total = planning.rungs_to_climb(costs, more.work[~lost].sum() + more.rounds, excess.max(), gain)
         factor = planning.stencil_factor(budget, goal)
+        unsettled = flags == verdict.NO_DERIVATIVE
+        if unsettled.any() and guidance.fit is None and plan.share <= LEAST_SHARE:
+            self.unsolvable[targets[unsettled]] = True  # with no guide to blame, no other method will find a limit
         if rungs and not lost.all():  # a mesh adapts to the last fit, so the first is followed by the next
             self._change = partial(plan.refit, min(rungs, 2 if guidance.rung > 0 else 1))
             self.forecast[targets] = total / len(targets)

@@ -203,7 +203,7 @@ def test_a_binary_that_does_not_load_is_a_build_error(builds, own_cache):
 def test_a_disk_that_fills_gives_a_build_error_and_no_entry(own_cache, room):
     toolchain.find(machine.target_cpu())
     process = start(f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {room}))")
-    message = process.communicate(timeout=PATIENCE)[1].rpartition("kactree.runtime.support.errors.BuildError: ")[2]
+    message = process.communicate(timeout=PATIENCE)[1].rpartition("kactree.BuildError: ")[2]
     assert message.startswith(("cannot build tiny", "building tiny failed")) and "File too large" in message
     assert "module" not in kinds()
 
