@@ -13,7 +13,6 @@ from kactree.runtime.processes.path_setting import LANES, MOST_STEPS, PathFault,
 from kactree.runtime.processes.process import Reach, Stencils
 
 BLOCK = LANES * REPLICATES
-AXES_PER_BLOCK = 16  # of the paths behind a remainder's jet, whose noise grows with the coordinates
 MOST_LEVELS = 14
 # Nanoseconds for one node of a block: for each operation of the formulas, each coordinate, and each value of a spline.
 OPERATION, COORDINATE, SPLINE = 3.0, 90.0, (0, 350.0, 1000.0, 3500.0)
@@ -31,9 +30,7 @@ class Levels:
     ) -> None:
         first = stencils.equations[0]
         self.call, self.stencils, self.diffusion, self.reach = call, stencils, first.problem.diffusion, reach
-        self.setting = replace(setting, unknown=unknown, inner_blocks=1 + first.problem.size // AXES_PER_BLOCK).open(
-            first.binary
-        )
+        self.setting = replace(setting, unknown=unknown).open(first.binary)
         self.exact, count = levels == 1, len(stencils.places)
         levels = max(levels, int(np.ceil(np.log2(max(reach.least_steps / reach.cells, 1e-9)))) + 2)
         self.most = 1 if self.exact else int(max(min(MOST_LEVELS, np.log2(MOST_STEPS / reach.cells)), levels))

@@ -18,6 +18,8 @@ from kactree.runtime.processes.path_setting import PathFault
 from kactree.runtime.processes.process import Process, Reach
 from kactree.runtime.processes.registry import process_for
 
+AXES_PER_BLOCK = 16  # of the paths behind a remainder's jet, whose noise grows with the coordinates
+SHARPER = 4  # times as many of those paths, at each try
 RAMP_SHARE = 0.4  # of the tolerance: the width of a ramp in place of a jump, of which half is error
 LONGER = 2.6 * FIRST_SHARE  # of the time left: the farthest that a stencil moves it, for each derivative in time
 CLEARANCE = 6  # widths between a smoothed delta and a wall: what spills over the wall is lost, and no order shows it
@@ -46,7 +48,7 @@ class Plan:
         self.process = process_for(self.diffusion, method == "guided")
         with call.clock.paused():  # it may import SciPy
             self.guidance = guidance(problem, self.process, setup.representatives(self.places))
-        self.share, self.ramp = FIRST_SHARE, 0.0
+        self.share, self.ramp, self.inner_blocks = FIRST_SHARE, 0.0, 1 + problem.size // AXES_PER_BLOCK
 
     @property
     def fault(self) -> PathFault | None:
@@ -73,6 +75,11 @@ class Plan:
             self.refit(0)
         else:
             self._lay_out()
+
+    def sharpen(self) -> None:
+        """Take noise out of the remainder's jets, since it adds to the remainder's size."""
+        self.inner_blocks *= SHARPER
+        self._lay_out()
 
     def _ramp_width(self) -> float:
         data = self.equation.problem.value(self.diffusion.data[0], 0.0, self.reach.ends)
@@ -116,5 +123,6 @@ class Plan:
         stencils = maker.stencils(self.asked, self.targets.left)
         dressed = [guidance.dressed(each, reach, left, not k) for k, each in enumerate(stencils.equations)]
         setting, stencils = self.process.setting(stencils._replace(equations=dressed), reach, guidance.clock)
+        setting.inner_blocks = self.inner_blocks
         self.levels = Levels(self.call, setting, stencils, reach, self.process.levels, self.targets.unknown)
         self.unseen = guidance.unseen(dressed[0], reach)

@@ -15,7 +15,7 @@ from kactree.runtime.kernel.setting import REPLICATES
 from kactree.runtime.methods.paths import planning, report, verdict
 from kactree.runtime.methods.paths.budget import Budget, budget_of
 from kactree.runtime.methods.paths.levels import BLOCK
-from kactree.runtime.methods.paths.plan import Guidance, Plan
+from kactree.runtime.methods.paths.plan import SHARPER, Guidance, Plan
 from kactree.runtime.methods.paths.stencil import FIRST_SHARE
 from kactree.runtime.model.targets import Targets
 from kactree.runtime.support.blas import one_thread
@@ -37,6 +37,7 @@ class PathRun(Run):
         self.found = [Estimate(tables=TablesUsed(method))] * len(targets)  # the best so far, under any plan
         self.wanted = np.zeros((len(targets), 1))  # samples of the next round, by order
         self._change: Callable[[], None] | None = self.plan.begin  # of the plan, before the next round
+        self._remainders: dict[int, float] = {}  # by rung, before the last try to sharpen them
         if self.plan.asked.is_value and self.plan.diffusion.walls:
             self._settle_points_on_walls()
 
@@ -140,6 +141,15 @@ class PathRun(Run):
         self.forecast[targets] = np.where((room > 0) & (flags == ""), room * each, np.inf)
         return (room <= 0) & (flags == "")
 
+    def _remainder_may_be_noise(self, budget: Budget, goal: np.ndarray, flags: np.ndarray) -> bool:
+        """Only in many coordinates, and only while each try halves it. It notes this try."""
+        size, rung = float(budget.remainder.max()), self.plan.guidance.rung
+        matters = (budget.remainder > planning.GUIDE_SHARE * goal).any() and (flags == "").all()
+        if self.plan.diffusion.gridded or not matters or size > self._remainders.get(rung, np.inf) / 2:
+            return False
+        self._remainders[rung] = size
+        return True
+
     def _decide(self, targets: np.ndarray, budget: Budget, goal: np.ndarray, flags: np.ndarray) -> None:
         plan, levels, guidance = self.plan, self.plan.levels, self.plan.guidance
         more, lost = planning.next_round(levels, targets, budget, goal), verdict.is_final(flags)
@@ -152,7 +162,10 @@ class PathRun(Run):
         unsettled = flags == verdict.NO_DERIVATIVE
         if unsettled.any() and guidance.fit is None and plan.share <= LEAST_SHARE:
             self.unsolvable[targets[unsettled]] = True  # with no guide to blame, no other method will find a limit
-        if rungs and not lost.all():  # a mesh adapts to the last fit, so the first is followed by the next
+        sharper = SHARPER * FIRST_REMAINDERS * levels.costs[targets, 0].sum() + restart
+        if sharper < costs[0] and self._remainder_may_be_noise(budget, goal, flags):
+            self._change, self.forecast[targets] = plan.sharpen, (min(total, more.work.sum()) + sharper) / len(targets)
+        elif rungs and not lost.all():  # a mesh adapts to the last fit, so the first is followed by the next
             self._change = partial(plan.refit, min(rungs, 2 if guidance.rung > 0 else 1))
             self.forecast[targets] = total / len(targets)
         elif factor < 1 and plan.share > LEAST_SHARE and not lost.all():
