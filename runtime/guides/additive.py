@@ -28,6 +28,7 @@ POINTS_PER_FUNCTION, LEAST_POINTS = 6, 1024
 MOST_NUMBERS = 2e7  # in the jets of a cloud
 NODES_PER_PATH = 4
 INFLATION = (0.8, 1.45)  # of the cloud about its middle, so that the guide holds a little beyond the paths
+SCATTERED = 0.3  # the share of coordinates that are drawn evenly, for splines of single ones
 WORTH_ITS_COST = 0.6  # of the misfit: what a larger basis must bring it down to
 
 
@@ -108,8 +109,19 @@ class AdditiveGuide:
         graded = (middles(knots) / left + (0.02 if is_smooth(self.diffusion) else 0)) ** -0.5
         return nodes_of(Density(knots, graded).with_mass(steps), 0.35, 1e-6 * left)
 
+    def _cloud_for(self, equation: Equation, structure: Structure) -> Cloud:
+        """Splines of single coordinates must hold all along them, and not only where the paths gather."""
+        if structure.features:
+            return self.cloud
+        x, random = self.cloud.x, np.random.default_rng(0)
+        low, high = np.quantile(x, [1e-3, 1 - 1e-3], axis=None if structure.lines == SHARED else 1, keepdims=True)
+        even = low + (high - low) * random.random(x.shape)
+        scattered = np.where((random.random(x.shape) < SCATTERED) | (x < low) | (x > high), even, x)
+        kept = inside(equation.problem, equation.limits, self.cloud.left, scattered.T)
+        return self.cloud._replace(x=np.where(kept, scattered, x))
+
     def _layout(self, equation: Equation, structure: Structure, rung: int) -> Layout:
-        x = np.hstack([self.cloud.x, *(points.x for points in self.cloud.walls)])
+        x = np.hstack([self._cloud_for(equation, structure).x, *(points.x for points in self.cloud.walls)])
         return Layout.over(structure, x, feature_jets(equation, x)[:, 0], self._cells(structure, rung))
 
     def _plan(self, equation: Equation, trace: Trace, structures: list[Structure], rung: int, left: float) -> None:
@@ -165,7 +177,7 @@ class AdditiveGuide:
         )
 
     def _scheme(self, equation: Equation, layout: Layout) -> Collocation:
-        return Collocation(equation, self.cloud, layout, self._packed(layout))
+        return Collocation(equation, self._cloud_for(equation, layout.structure), layout, self._packed(layout))
 
     def _solve(self, equation: Equation, layout: Layout) -> tuple[Fit, float]:
         """And the sum of what its least squares left."""

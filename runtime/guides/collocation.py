@@ -54,14 +54,18 @@ class Collocation:
         distance = (self.cloud.left - left) / (TIME_WIDTH * self.cloud.left.max() + 1e-300)
         return np.ones(len(distance)) if self.diffusion.stationary else np.sqrt(FLOOR + np.exp(-(distance**2)))
 
-    def _least_squares(self, matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
+    def _least_squares(self, matrix: np.ndarray, right: np.ndarray, so_far: np.ndarray | None = None) -> np.ndarray:
+        """The penalty is on all that a step has changed `so_far`: else a prediction would run on where no point is."""
         normal = matrix.T @ matrix
-        diagonal = np.diagonal(normal)
-        splines = np.diagonal(self.roughness) > 0
-        normal = normal + SMOOTHING * diagonal[splines].mean() * self.roughness
-        scale = 1 / np.sqrt(np.diagonal(normal) + 1e-300)
-        factor = cho_factor(normal * scale * scale[:, None] + RIDGE * np.eye(len(scale)), check_finite=False)
-        found = scale * cho_solve(factor, scale * (right @ matrix), check_finite=False)
+        penalty = SMOOTHING * np.diagonal(normal)[np.diagonal(self.roughness) > 0].mean() * self.roughness
+        scale = 1 / np.sqrt(np.diagonal(normal + penalty) + 1e-300)
+        factor = cho_factor(
+            (normal + penalty) * scale * scale[:, None] + RIDGE * np.eye(len(scale)), check_finite=False
+        )
+        pull = 0.0 if so_far is None else penalty @ so_far
+        found = scale * cho_solve(factor, scale * (right @ matrix - pull), check_finite=False)
+        if so_far is not None:
+            return found
         return found + scale * cho_solve(factor, scale * ((right - matrix @ found) @ matrix), check_finite=False)
 
     def nearest(self, values: np.ndarray, left: float) -> np.ndarray:
@@ -123,7 +127,7 @@ class Collocation:
         matrix, right = (
             rows[0] if len(rows) == 1 else (np.vstack([m for m, _ in rows]), np.concatenate([r for _, r in rows]))
         )
-        change = self._least_squares(matrix, right)
+        change = self._least_squares(matrix, right, u - known)
         self.misfit = float(np.linalg.norm(right - matrix @ change) / np.linalg.norm(weights))
         return change
 
