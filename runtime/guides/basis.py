@@ -1,6 +1,5 @@
 """The functions that an additive guide is a sum of, and their derivatives at some points."""
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -78,12 +77,15 @@ class Layout(NamedTuple):
         return self.axes[start : start + 17 * int(self.axes[start]) + 2]
 
     def roughness(self) -> np.ndarray:
-        """The quadratic form of the splines' squared second differences."""
+        """The quadratic form of the splines' squared second differences. It is 0 for a straight line."""
         found = np.zeros((self.length, self.length))
-        ends = np.unique(self.starts[:, 1])
-        for first, last in pairwise(ends):
-            differences = np.diff(np.eye(last - first), 2, axis=0)
-            found[first:last, first:last] = differences.T @ differences
+        for term, first in enumerate(self.starts[:-1, 1]):
+            axis = self.axis(term)
+            knots = np.pad(axis[1 : 2 + int(axis[0])], 2, mode="edge")
+            gaps = np.diff(np.convolve(knots, np.ones(3) / 3, "valid"))  # between Greville's points
+            differences = np.diff(np.diff(np.eye(len(gaps) + 1), axis=0) * (np.median(gaps) / gaps)[:, None], axis=0)
+            own = slice(first, first + len(gaps) + 1)
+            found[own, own] = differences.T @ differences
         return found
 
 
