@@ -20,6 +20,8 @@ from kactree.runtime.processes.registry import process_for
 
 AXES_PER_BLOCK = 16  # of the paths behind a remainder's jet, whose noise grows with the coordinates
 SHARPER = 4  # times as many of those paths, at each try
+JUMPS = ("heaviside", "sign", "floor", "where", "less", "less_equal", "table")
+KINKS = ("max", "min", "abs", "max_over", "min_over")
 RAMP_SHARE = 0.4  # of the tolerance: the width of a ramp in place of a jump, of which half is error
 LONGER = 2.6 * FIRST_SHARE  # of the time left: the farthest that a stencil moves it, for each derivative in time
 CLEARANCE = 6  # widths between a smoothed delta and a wall: what spills over the wall is lost, and no order shows it
@@ -125,4 +127,22 @@ class Plan:
         setting, stencils = self.process.setting(stencils._replace(equations=dressed), reach, guidance.clock)
         setting.inner_blocks = self.inner_blocks
         self.levels = Levels(self.call, setting, stencils, reach, self.process.levels, self.targets.unknown)
-        self.unseen = guidance.unseen(dressed[0], reach)
+        self.unseen = unseen = guidance.unseen(dressed[0], reach)
+        if jump := self._uncrossed():
+            self.unseen = unseen._replace(by_count=lambda paths, small: unseen.by_count(paths, small) + jump / paths)
+
+    def _uncrossed(self) -> float:
+        """Times the number of paths: what a difference misses if no pair of its paths lies either side of a jump.
+
+        It is the rule of three, for half of the stencil's weights. A second difference at a kink is alike. A grid
+        guide takes these into itself.
+        """
+        order = len(self.asked.by) + max(map(len, self.asked.components))
+        ops, diffusion = (JUMPS if order < 2 else (*JUMPS, *KINKS)), self.diffusion
+        rough = any(formula.holds(*ops) for formula in diffusion.data + diffusion.ingredients)
+        if not (order and rough) or (self.guidance.fit and diffusion.gridded):
+            return 0.0
+        problem, ends, left = self.equation.problem, self.reach.ends, self.targets.left.max()
+        sizes = [problem.value(data, 0.0, ends) for data in diffusion.data]
+        sizes += [left * problem.value(source, left / 2, ends) for source in diffusion.sources]
+        return 1.5 * self.reach.growth * float(np.abs(np.nan_to_num(sizes)).max(axis=1, initial=0).sum())

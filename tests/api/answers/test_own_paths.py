@@ -278,6 +278,12 @@ def test_sensitivities_of_data_that_jumps(quantity, truth):
     solved(CALL, 105.0, truth, 0.02 * abs(truth), quantity=quantity)
 
 
+def test_a_step_too_short_for_any_path_to_cross_a_jump_is_not_believed():
+    """The step is a share of the parameter, and this one is small."""
+    truth = slope(digital, "r", 0.002)
+    solved(CALL, 105.0, truth, 0.05, quantity="diff(u, r)", parameters={"r": 0.002})
+
+
 def test_a_sensitivity_of_a_nonlinear_equation():
     solved(BURGERS, 2.8, slope(lambda nu: burgers(2.8, nu), "nu", 0.2), 2e-3, quantity="diff(u, nu)")
 
