@@ -1,16 +1,17 @@
 """A feature of F at values that u takes only later. An expansion about the data's values cannot see it."""
 
-from itertools import product
+from collections.abc import Iterator
+from itertools import chain, product
 
 import numpy as np
 
-from kactree.runtime.diagnostics.detail import MARGIN, hidden_detail
+from kactree.runtime.diagnostics.detail import DETAIL_ROUNDING, HIDDEN, MARGIN, hidden_detail
 from kactree.runtime.diagnostics.diagnostic import Doubts
 from kactree.runtime.diagnostics.survey import Survey
 from kactree.runtime.diagnostics.unmet import common_range
 from kactree.runtime.ir.bounds import Interval, hull
 
-SWITCH_STRIDES = (1, 2, 4, 8)  # a wider switch shows in the first orders
+SWITCH_STRIDES = (1, 2, 4, 8)  # a wider switch is found by its curvature
 SWITCH_STEPS = 256  # over the values that u can take
 SWITCH_PROBES = np.s_[5::16]
 _BEYOND = (MARGIN + 4) * SWITCH_STRIDES[-1]
@@ -45,12 +46,24 @@ class LateSwitch:
             values = low + step * _NODES
             signal = reaction.rates(equation, given | {atom: values}, SWITCH_PROBES)[chosen]
             distance = (np.maximum(least - values, values - most) / step)[chosen]
-            for stride, heights in hidden_detail(signal, distance, SWITCH_STRIDES, (errors / scale).min()):
+            sharp = hidden_detail(signal, distance, SWITCH_STRIDES, (errors / scale).min())
+            for stride, heights in chain(sharp, _hidden_bends(signal, distance)):
                 # Detail that only grows, toward a singularity beyond the reach, does show in the orders.
                 peaks = _peaks(heights, stride).max(axis=1)
                 within = (heights * ((_NODES >= 0) & (_NODES <= SWITCH_STEPS))).max(axis=(1, 2))
                 for row in np.flatnonzero(np.minimum(within, peaks.max(axis=1)) * scale > errors).tolist():
                     yield row, _reason(survey, atom, values[chosen[row], 0, peaks[row].argmax()])
+
+
+def _hidden_bends(signal: np.ndarray, distance: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    """Like `hidden_detail`, for a switch too wide for it: F bends far more somewhere than near the data's values."""
+    bends = np.zeros(signal.shape)
+    bends[..., 1:-1] = np.nan_to_num(np.abs(np.diff(signal, 2)), posinf=0.0)
+    near = np.where(distance <= SWITCH_STRIDES[-1], bends + DETAIL_ROUNDING * np.abs(signal), 0)
+    hidden = bends > HIDDEN * near.max(axis=-1, keepdims=True)
+    if hidden.any():  # the height is how far the bends take F from its tangent
+        height = bends[..., _BEYOND:-_BEYOND].sum(axis=-1, keepdims=True) * SWITCH_STEPS / 8
+        yield 1, np.where(hidden, height * bends / (bends.max(axis=-1, keepdims=True) + 1e-300), 0)
 
 
 def _derivative_ranges(survey: Survey, unknown: int, axes: tuple) -> tuple[np.ndarray, tuple[Interval, Interval]]:

@@ -84,3 +84,10 @@ def test_the_unit_of_u_does_not_matter(method):
 def test_a_constant_correlation_between_variable_diffusions():
     solver = solver_of("u_t = (1 + t)*(u_xx + u_yy)/2 + u_xy/2", initial="cos(x + y)", T=0.2)
     assert_right(solver.solve([0.1, 0.2], tol=1e-3, seed=1), np.cos(0.3) * np.exp(-0.32))
+
+
+def test_a_switch_too_wide_to_be_sharp_and_too_far_to_show_in_the_first_orders():
+    """The series once gave 1.285 ± 0.007 here. The value is from a spectral solver."""
+    equation = "u_t = 0.77599*u_xx + 1.32859 - 0.65363*sigmoid((u - 0.91654)/0.058466)"
+    solver = solver_of(equation, initial="cos(x)/5", T=1.01829)
+    assert_right(solver.solve(2.4099, tol=0.0111, rtol=0, seed=3378689113), 1.12056)
