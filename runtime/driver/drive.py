@@ -13,6 +13,7 @@ from kactree.runtime.estimation.estimate import Call, Estimate
 from kactree.runtime.support.progress import Progress
 
 GROUP = 128  # targets that share a pilot
+GROUP_COORDINATES = 40_000  # of all its targets: the survey of more could not be cut off within a time limit
 GROUPS_HELD = 16  # unfinished groups that keep their sums between turns, at a few megabytes each
 FIRST_TURN = 1 / 8  # of an even share: a group that does not keep its sums does this work again
 LEAST_PATIENCE = 1.0  # seconds: a turn that is cut off sooner than this might have nothing to show
@@ -20,10 +21,7 @@ LEAST_PATIENCE = 1.0  # seconds: a turn that is cut off sooner than this might h
 
 def drive(jobs: list[Job], method: str) -> tuple[list[list[Estimate]], bool]:
     """The estimates of each job's targets, and whether Ctrl-C cut the work short."""
-    by_job = [
-        [Group(job, members, method) for members in np.split(np.arange(count), range(GROUP, count, GROUP))]
-        for job, count in ((job, len(job.targets)) for job in jobs)
-    ]
+    by_job = [[Group(job, members, method) for members in _split(job)] for job in jobs]
     interrupted = False
     if jobs:
         call, progress = jobs[0].call, Progress(jobs[0].call.clock)
@@ -35,6 +33,11 @@ def drive(jobs: list[Job], method: str) -> tuple[list[list[Estimate]], bool]:
         finally:
             progress.close()
     return [[found for group in groups for found in _estimates(group, interrupted)] for groups in by_job], interrupted
+
+
+def _split(job: Job) -> list[np.ndarray]:
+    count, size = len(job.targets), min(GROUP, max(GROUP_COORDINATES // job.targets.places.shape[1], 1))
+    return np.split(np.arange(count), range(size, count, size))
 
 
 def _take_turns(groups: list[Group], call: Call, progress: Progress) -> None:
