@@ -12,10 +12,11 @@ from kactree._generated import write
 from kactree._problem import Problem
 from kactree._solver import Solver
 from kactree.compiler.frontend.statement import Quantity
-from kactree.runtime.driver.candidates import candidates, cuts_of
+from kactree.runtime.driver.candidates import candidates
 from kactree.runtime.ir.plan import LEVELS, NotApplicable
 from kactree.runtime.methods.paths.method import OWN_PATHS
 from kactree.runtime.methods.paths.setup import module_of
+from kactree.runtime.methods.series.method import cuts_of
 from kactree.runtime.model.targets import roots_ahead
 from kactree.runtime.support.errors import ProblemError
 

@@ -3,9 +3,9 @@
 from importlib import resources
 from typing import Any, NamedTuple
 
-import jinja2
 from sympy import Expr, S
 
+from kactree.compiler.codegen.emit import source_environment
 from kactree.compiler.paths.describe import formula_of
 from kactree.compiler.paths.features import features_of
 from kactree.compiler.paths.lanes import Assignment, Constants, Writer
@@ -210,14 +210,7 @@ class PathWriter:
         }
         shared = ("mixed", "covariance_form", "edges", "walls", "linear", "coupled", "side", "stationary")
         values |= {name: getattr(diffusion, name) for name in (*shared, "remainder_order")}
-        environment = jinja2.Environment(
-            loader=jinja2.PackageLoader("kactree.templates", "paths"),
-            undefined=jinja2.StrictUndefined,
-            trim_blocks=True,
-            lstrip_blocks=True,
-            keep_trailing_newline=True,
-        )
-        environment.filters["comment"] = _comment
+        environment = source_environment("paths", _comment)
         # Each method renders its own parts, and a generated package holds them all in one folder.
         parts = {f"{method}_{part}.pxi": f"{part}.pxi.j2" for part in ("state", *self._parts())}
         templates = {f"{method}.pyx": "main.pyx.j2"} | parts

@@ -6,7 +6,6 @@ from kactree.runtime.ir.plan import NotApplicable
 from kactree.runtime.methods import registry
 from kactree.runtime.methods.method import WORTH_A_BUILD, Candidate
 from kactree.runtime.methods.paths.method import OWN_PATHS, guide_comes_first, needs_own_paths
-from kactree.runtime.methods.series.method import cuts_of as cuts_of
 from kactree.runtime.model.instance import Instance
 from kactree.runtime.support.errors import ProblemError
 

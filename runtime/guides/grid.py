@@ -115,11 +115,11 @@ class GridGuide:
 
     def _plan(self, equation: Equation, trace: Trace, rung: int, left: float) -> None:
         window, fineness = self._survey(equation, trace, left), self.ladder.factor**rung
-        shares = np.ones(self.size + 1) if self.monitor is None else self.monitor.shares()
-        cells = self.ladder.cells * fineness * shares[:-1]
+        shares = np.ones(self.size) if self.monitor is None else self.monitor.shares()
+        cells = self.ladder.cells * fineness * shares
         self.nodes = [self._axis_nodes(window, axis, rung, cells[axis]) for axis in range(self.size)]
         if not self.diffusion.stationary:
-            self.times = self._time_nodes(left, self.ladder.steps * fineness * shares[-1], trace.usual_variance)
+            self.times = self._time_nodes(left, self.ladder.steps * fineness, trace.usual_variance)
 
     def fit(self, equation: Equation, trace: Trace, rung: int, left: float) -> Fit:
         self._plan(equation, trace, rung, left)

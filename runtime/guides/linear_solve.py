@@ -32,7 +32,7 @@ class LinearSolver:
         own = np.vstack([np.arange(count)[None], *mesh.neighbours, *(nodes for nodes, _ in mesh.mixed_stencils)])
         others = np.arange(unknowns * count).reshape(unknowns, count)[: unknowns * (unknowns > 1)]
         self.columns = np.array([np.vstack([own + k * count, others]) for k in range(unknowns)])
-        self.banded, self.iterations = mesh.size == 1 and not mesh.periodic[0], 0
+        self.banded = mesh.size == 1 and not mesh.periodic[0]
         if self.banded:  # with the unknowns of a node side by side
             self.width, rows = 2 * unknowns, np.arange(unknowns * count).reshape(count, unknowns).T[:, None]
             columns = self.columns % count * unknowns + self.columns // count
@@ -85,7 +85,6 @@ class LinearSolver:
         sweeps = [] if stiff else [self._line_solver(operator.lines[:, axis], axis) for axis in range(self.mesh.size)]
 
         def precondition(residual: np.ndarray) -> np.ndarray:
-            self.iterations += 1
             for sweep in sweeps:
                 residual = sweep(residual)
             return residual if diagonal is None else residual / diagonal

@@ -81,8 +81,8 @@ class Monitor:
         return Density(times, values)
 
     def shares(self) -> np.ndarray:
-        """By axis and then for time: factors on the usual number of cells that make the errors equal."""
+        """By axis: factors on the usual number of cells that make the errors equal."""
         space = np.array([self._along(axis).mass ** 3 for axis in range(self.mesh.size)]) + 1e-300
         shares = np.sqrt(space / np.exp(np.log(space).mean()))
         shares = np.clip(shares, 1 / MOST_ANISOTROPY, MOST_ANISOTROPY)
-        return np.append(shares / np.exp(np.log(shares).mean()), 1.0)
+        return shares / np.exp(np.log(shares).mean())
