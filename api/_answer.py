@@ -17,9 +17,13 @@ from kactree.runtime.driver.candidates import only_own_paths
 from kactree.runtime.driver.group import Job
 from kactree.runtime.driver.logarithms import needs_plain_coordinates, outside_own_logarithms
 from kactree.runtime.estimation.estimate import CONVERGED, ROUNDING, UNRELIABLE, Call, Estimate, TablesUsed
+from kactree.runtime.methods.paths.method import shares_paths
 from kactree.runtime.model.instance import Instance
 from kactree.runtime.model.targets import Derivative, targets_as_asked, targets_of
 from kactree.runtime.processes.direction import check_direction
+
+UNDEFINED = "The data is undefined here."
+NO_RATE = "The data gives no derivative by t or T at its own time. Ask for a time a little away from it."
 
 
 def components_of(quantity: Quantity, dim: int) -> list[Derivative]:
@@ -27,16 +31,20 @@ def components_of(quantity: Quantity, dim: int) -> list[Derivative]:
 
 
 class Answer:
-    """`plain` gives the instance without the change to logarithms, for points that it cannot take."""
+    """`plain` gives the instance without the change to logarithms, for points that it cannot take.
+
+    `with_sensitivity` says that the call asks for one too, whose paths this quantity may be able to share.
+    """
 
     def __init__(
         self, statement: Statement, quantity: Quantity, t: np.ndarray, x: np.ndarray, tol: float, call: Call,
-        plain: Callable[[], Instance], method: str,
+        plain: Callable[[], Instance], method: str, with_sensitivity: bool,
     ) -> None:  # fmt: skip
         self.statement, self.quantity, self.t, self.x, self.call = statement, quantity, t, x, call
         components = components_of(quantity, statement.dim)
         left = t if statement.forward else statement.horizon - t
-        own_paths = only_own_paths(call.instance, method, bool(quantity.by or call.guide))
+        demanded = bool(quantity.by or call.guide) or (with_sensitivity and shares_paths(call, method))
+        own_paths = only_own_paths(call.instance, method, demanded)
         self.is_plain = (
             outside_own_logarithms(call, x) if own_paths else needs_plain_coordinates(call, left, x, any(components))
         )
@@ -69,7 +77,7 @@ class Answer:
                 np.full(self.cells[self.at_data].shape, np.nan) if values is None else values.reshape(len(values), -1)
             )
             for point, row in zip(self.at_data, rows.tolist(), strict=True):
-                self.cells[point] = [_of_data(value) for value in row]
+                self.cells[point] = [_of_data(value, UNDEFINED if values is not None else NO_RATE) for value in row]
 
     def result(self, found: list[list[Estimate]], single: bool, problem: Problem) -> Result:
         self._fill(found)
@@ -90,6 +98,6 @@ class Answer:
         )
 
 
-def _of_data(value: float) -> Estimate:
+def _of_data(value: float, reason: str) -> Estimate:
     found = Estimate(value, 0.0, ROUNDING * abs(value), CONVERGED, tables=TablesUsed("data"))
-    return found if np.isfinite(value) else replace(found, status=UNRELIABLE, reason="The data is undefined here.")
+    return found if np.isfinite(value) else replace(found, status=UNRELIABLE, reason=reason)

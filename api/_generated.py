@@ -86,7 +86,7 @@ def write(solver: Solver, out: Path) -> None:
     for question, answer in supplier.answers.items():
         stage, *arguments = json.loads(question)
         if stage in WITH_SOURCES and "answer" in answer:  # its files stand beside the tables, where they can be read
-            sources += library.sources(WITH_SOURCES[stage](supplier, *arguments).source)
+            sources += library.sources(WITH_SOURCES[stage](supplier, *arguments))
             answers[question] = {"answer": answer["answer"] | {"files": None}}
     tables = {"format": FORMAT, "key": supplier.key, "digest": digest_of(answers), "answers": answers}
     files = {

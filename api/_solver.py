@@ -186,7 +186,8 @@ class Solver:
             with case.combination.named_in_errors():
                 instance = self._instance if own is self._statement else instance_of(own, self._supplier, self._depth)
                 call, where = Call(instance, clock, workers, *settings, guide=guides), case.places(places.x)
-                return [Answer(own, each, *where, absolute, call, plain, method) for each in quantities.values()]
+                sensitive = any(each.by for each in quantities.values())
+                return [Answer(own, q, *where, absolute, call, plain, method, sensitive) for q in quantities.values()]
 
         with Workers(clock, _options.threads(threads), _options.executor(executor)) as workers:
             answers = [answers_of(case, workers) for case in cases if case.solved.any()]

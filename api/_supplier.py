@@ -107,5 +107,5 @@ class Supplier:
 
     def binary(self, module: Module | PathModule) -> Any:
         if module not in self._binaries:
-            self._binaries[module] = library.load(module.source, self.folder, self.statement.name)
+            self._binaries[module] = library.load_whole(module, self.folder, self.statement.name)
         return self._binaries[module]

@@ -11,7 +11,7 @@ from kactree._mechanism import TABLE_FORMAT, Mechanism
 from kactree._problem import Problem
 from kactree._supplier import Supplier
 from kactree.compiler.frontend.statement import Statement
-from kactree.runtime.driver.candidates import candidates
+from kactree.runtime.driver.candidates import candidates, turns_to_own_paths
 from kactree.runtime.estimation.estimate import TablesUsed
 from kactree.runtime.ir.formula_text import latex_name
 from kactree.runtime.ir.plan import LANES, NotApplicable
@@ -65,6 +65,8 @@ def _first_view(supplier: Supplier, statement: Statement, depth: int | None) -> 
 
 
 def _view(supplier: Supplier, statement: Statement, used: TablesUsed) -> dict[str, Any]:
+    if used.about_guide or turns_to_own_paths(instance_of(statement, supplier, used.depth), used.method):
+        used = TablesUsed("guided")
     if used.method in OWN_PATHS:
         process = process_for(supplier.diffusion(), used.method == "guided")
         return {"method": used.method} | supplier.ask(

@@ -8,6 +8,7 @@ from importlib.metadata import version
 from importlib.util import find_spec
 
 import speed_compile
+import speed_greeks
 import speed_grid
 import speed_overhead
 import speed_published
@@ -33,6 +34,7 @@ PARTS = {
     "tolerance": speed_tolerance.methods,
     "threads": speed_tolerance.threads,
     "overhead": speed_overhead.small_solves,
+    "greeks": speed_greeks.greeks,
     "nodes": speed_sampling.nodes,
     "dimension": speed_sampling.dimensions,
     "scaling": speed_scaling.dimensions,

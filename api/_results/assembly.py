@@ -16,6 +16,11 @@ _BLANK = {
     "lower": math.nan, "upper": math.nan, "branch": "",
 }  # fmt: skip
 KINDS = ESTIMATE_FIELDS | {"orders": object, "exact": float, "lower": float, "upper": float, "branch": str}
+_READERS: dict[str, Any] = {name: attrgetter(name) for name in KINDS if name != "exact"} | {
+    "method": attrgetter("tables.method"),
+    "lower": lambda estimate: estimate.bounds[0],
+    "upper": lambda estimate: estimate.bounds[1],
+}
 
 
 def shaped(entries: Sequence[Any], kind: type, shape: tuple[int, ...], which: Any = slice(None)) -> Any:
@@ -43,25 +48,22 @@ def with_optional_fields(columns: dict[str, Any]) -> dict[str, Any]:
     """`lower` and `upper` become `bounds`. That and `branch` are None unless some estimate has one."""
     fields = dict(columns)
     lower, upper, branch = (fields.pop(name) for name in ("lower", "upper", "branch"))
-    fields["bounds"] = None if np.isnan(lower).all() and np.isnan(upper).all() else (lower, upper)
-    fields["branch"] = branch if np.any(branch != "") else None
+    fields["bounds"] = None if np.isnan([lower, upper]).all() else (lower, upper)
+    fields["branch"] = branch if np.count_nonzero(branch != "") else None
     return fields
 
 
 def estimate_fields(cells: np.ndarray, shape: tuple[int, ...]) -> dict[str, Any]:
     """The fields that an array of Estimate gives."""
+    if not shape:
+        only = cells.item()
+        return with_optional_fields({name: shaped([read(only)], KINDS[name], ()) for name, read in _READERS.items()})
     # Places that the time did not reach share their estimates, which are then read once.
     cells = cells.ravel()
     _, firsts, which = np.unique(np.fromiter(map(id, cells), np.uintp), return_index=True, return_inverse=True)
     distinct = cells[firsts].tolist()
-    readers: dict[str, Any] = {name: attrgetter(name) for name in KINDS if name != "exact"}
-    readers |= {
-        "method": attrgetter("tables.method"),
-        "lower": lambda estimate: estimate.bounds[0],
-        "upper": lambda estimate: estimate.bounds[1],
-    }
     return with_optional_fields(
-        {name: shaped(list(map(read, distinct)), KINDS[name], shape, which) for name, read in readers.items()}
+        {name: shaped(list(map(read, distinct)), KINDS[name], shape, which) for name, read in _READERS.items()}
     )
 
 

@@ -7,7 +7,8 @@ from sympy import Expr, S
 
 from kactree.compiler.codegen.emit import source_environment
 from kactree.compiler.paths.describe import formula_of
-from kactree.compiler.paths.features import features_of
+from kactree.compiler.paths.directions import directions_of
+from kactree.compiler.paths.features import Feature, features_of
 from kactree.compiler.paths.lanes import Assignment, Constants, Writer
 from kactree.compiler.paths.linearisation import Axes, at_zero, generator, pairs, slope_by
 from kactree.compiler.paths.system import System, slope_along
@@ -67,6 +68,7 @@ class PathWriter:
         self.system, self.diffusion, self.guide = system, diffusion, guide
         self.unknowns, self.constants = system.problem.unknowns, Constants()
         self.features = features_of(system) if guide == "features" else []
+        self.directions = directions_of(system) if guide == "features" else []
         self.process = process
         self.cost = [0.0] * 4
 
@@ -80,8 +82,9 @@ class PathWriter:
             "guide": self.guide,
             "scalars": list(self.constants.scalars),
             "arrays": list(self.constants.arrays),
-            "features": list(map(formula_of, self.features)),
+            "features": [formula_of(each.shifted(each.expr)) for each in self.features],
             "step_cost": self.cost,
+            "directions": len(self.directions),
         }
 
     def _functions(self) -> list[Function]:
@@ -100,6 +103,9 @@ class PathWriter:
             wanted.append(("condition", "Of each wall and unknown in turn: its value and slopes.", "w.out", conditions))
         if self.features:
             wanted.append(("feature", "The jet of each feature.", "w.feature", list(map(self._feature, self.features))))
+        if self.directions:
+            purpose = "Each direction along which the rate is nonlinear in the gradient."
+            wanted.append(("direction", purpose, "w.out", list(map(self._direction, self.directions))))
         return [self._function(*each) for each in wanted]
 
     def _second(self, axes: tuple[Axis, ...]) -> str:
@@ -151,13 +157,18 @@ class PathWriter:
             *(Output("", f"2 * size + {a}", slope_by(condition, name, (a,)), _loops((a,))) for a in self.system.axes),
         ]
 
-    def _feature(self, feature: Expr) -> list[Output]:
+    def _feature(self, own: Feature) -> list[Output]:
+        feature = own.expr
         first = [Output("", f"1 + {a}", slope_along(feature, a), _loops((a,))) for a in self.system.axes]
         second = [
             Output("", self._second((a, b)), slope_along(slope_along(feature, a), b), _loops((a, b)))
             for a, b in pairs(self.system, self.diffusion.mixed)
         ]
-        return [Output("feature", "0", feature), *first, *second]
+        return [out._replace(expr=own.shifted(out.expr)) for out in (Output("feature", "0", feature), *first, *second)]
+
+    def _direction(self, entries: tuple[Expr, ...]) -> list[Output]:
+        by_axis = zip(self.system.axes, entries, strict=True)
+        return [Output(f"direction[{self._name((a,))}]", str(a), entry, _loops((a,))) for a, entry in by_axis]
 
     def _function(self, name: str, purpose: str, buffer: str, cases: list[list[Output]]) -> Function:
         writer, text = Writer(self.constants, "dim", self._slot), self.system.problem.variables
@@ -178,10 +189,11 @@ class PathWriter:
 
     def _parts(self) -> list[str]:
         if self.process != "stepped":  # it needs no other part
-            return [self.process, "kernel"]
+            return [self.process, "kernel", *["ratios"] * (self.process == "linear" and self.diffusion.gridded)]
         guide = [] if self.guide == "none" else ["data_jets", self.guide, "window"]
         walls, remainder = bool(self.diffusion.walls), self.diffusion.remainder_order >= 0
-        return [*guide, "step", *["walls"] * walls, "stepped", *["remainder"] * remainder, "kernel"]
+        stepped = [*guide, "step", *["walls"] * walls, "stepped", *["remainder"] * remainder, "kernel"]
+        return stepped + ["iteration"] * self.diffusion.iterable
 
     def _files(self, method: str, functions: list[Function]) -> dict[str, str]:
         diffusion, variables = self.diffusion, self.system.problem.variables
@@ -199,6 +211,7 @@ class PathWriter:
             "size": "m.size" if variables is None else len(variables),
             "unknowns": len(self.unknowns),
             "features": len(self.features),
+            "directions": len(self.directions),
             "guide": self.guide,
             "process": self.process,
             "has_potential": diffusion.coupled or any(own.potential != 0 for own in generators),
@@ -208,7 +221,7 @@ class PathWriter:
             "kinked": bool(diffusion.choices),
             "longest_life": LONGEST_LIFE,
         }
-        shared = ("mixed", "covariance_form", "edges", "walls", "linear", "coupled", "side", "stationary")
+        shared = ("mixed", "covariance_form", "edges", "walls", "linear", "coupled", "side", "stationary", "iterable")
         values |= {name: getattr(diffusion, name) for name in (*shared, "remainder_order")}
         environment = source_environment("paths", _comment)
         # Each method renders its own parts, and a generated package holds them all in one folder.

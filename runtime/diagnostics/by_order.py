@@ -14,11 +14,13 @@ import numpy as np
 
 from kactree.runtime.diagnostics.survey import Survey
 from kactree.runtime.diagnostics.terms import ZERO, is_plain, terms_of, with_unknowns
-from kactree.runtime.diagnostics.unmet import Unmet
+from kactree.runtime.diagnostics.unmet import MISSED, Unmet
 from kactree.runtime.ir.formula import Formula
+from kactree.runtime.model.instance import Instance
 
 OFF_CENTRE = 0.6  # of a range of u: a third value, so that no symmetry of F hides its change
 IGNORED = 0.1  # of what is negligible: in squares, it adds under a hundredth
+PILOT_PATHS, EVEN_SHARE = 32, 0.03  # one block, and FLOOR of templates/library/chances.pxi
 HERMITE = 2.0  # standard deviations out, where a derivative's weight is taken
 
 
@@ -38,7 +40,6 @@ class UnmetByOrder:
         self.survey, self.growth, self.orders = survey, growth, orders
         self.instance, self.outline = survey.instance, survey.instance.outline
         self._ranks = np.arange(orders + 1 if orders else len(growth) + 1)
-        self._factorials = np.array([math.factorial(k) for k in self._ranks.tolist()], dtype=float)
         self._on_data_along: dict[int, Unmet] = {}
         self._multiplied: dict[int, Formula] = {}  # by unknown, F's terms that hold both an unknown and t or x
         with np.errstate(all="ignore"):
@@ -89,10 +90,9 @@ class UnmetByOrder:
         parts = [_Part("the data", data, self._weights(unknown, 0))] if data.has_tall_outliers else []
         if not parts and unknown == self.survey.targets.unknown:  # a light tail shows in the later orders' own noise
             parts.append(_Part("the data", data, cache(lambda: self._scale(0) * (self._ranks[: self.orders + 1] == 0))))
-        terms = [term for term in terms_of(self.outline.remainders[unknown]) if not is_plain(term)]
-        explicit = [term for term in terms if term.holds("t", "x")]
-        if explicit or (terms and self._tall_data_enters(terms)):
-            on_data = with_unknowns(Formula("add", tuple(terms)), self._on_data)
+        terms, explicit, held = self.instance.keep(("terms", unknown), lambda: _varying_terms(self.instance, unknown))
+        if explicit or any(self.survey.data[k].has_tall_outliers for k in held):
+            on_data = with_unknowns(Formula("add", terms), self._on_data)
             if explicit:
                 unmet = self._on_data_along[unknown] = self.survey.unmet(on_data, unknown, along=True)
                 parts.append(_Part("F", unmet, self._weights(unknown, 1)))
@@ -103,10 +103,6 @@ class UnmetByOrder:
             self._multiplied[unknown] = Formula("add", multiplied)
             parts += self._coefficient_parts(unknown)
         return [part for part in parts if part.unmet.has_outliers or np.any(part.chances < 1)]
-
-    def _tall_data_enters(self, terms: list[Formula]) -> bool:
-        held = {node.name for term in terms for node in term.walk() if node.op == "unknown" and not node.indices}
-        return any(self.survey.data[self.instance.unknowns.index(name)].has_tall_outliers for name in held)
 
     def _change_over(self, unknown: int, ranges: list[tuple[float, float]]) -> tuple[Unmet, np.ndarray, np.ndarray]:
         """How the terms in t or x change over these values of u, which shows a coefficient even where the data is 0.
@@ -129,7 +125,9 @@ class UnmetByOrder:
             return [once]
         later = np.maximum(self._ranks - 1, 0)
         repeats = self._weights(unknown, 1)()[:, 1:3].max(axis=1, keepdims=True) * slope**later / self._factorials
-        return [once, _Part("F", unmet, lambda: repeats * (later > 0), chance**later)]
+        # A pilot that misses the coefficient gives its branch only the even share of the choices.
+        branch = np.where((chance * PILOT_PATHS < MISSED) & (later > 0), EVEN_SHARE, 1.0)
+        return [once, _Part("F", unmet, lambda: repeats * (later > 0), branch * chance**later)]
 
     def _weights(self, unknown: int, first: int, scale: np.ndarray | float = 1.0, floor: float = 0.0) -> Callable:
         """For what enters this unknown's equation at the `first` order. `floor` is the least that A is taken to be."""
@@ -175,6 +173,10 @@ class UnmetByOrder:
         return found + np.eye(count) * bool(self._derivatives)
 
     @cached_property
+    def _factorials(self) -> np.ndarray:
+        return np.maximum(self._ranks, 1.0).cumprod()
+
+    @cached_property
     def _derivatives(self) -> list[tuple[int, tuple[int, ...]]]:
         return [(k, _first_coordinate(axes)) for k, axes in self.outline.atoms if axes]
 
@@ -203,6 +205,13 @@ class UnmetByOrder:
             return _number(share * self._typical_derivative(atom) if atom.indices else low + share * (high - low))
 
         return value
+
+
+def _varying_terms(instance: Instance, unknown: int) -> tuple[tuple[Formula, ...], list[Formula], list[int]]:
+    """The terms of an F that are not plain; those of them in t or x; and the unknowns whose values they hold."""
+    terms = tuple(term for term in terms_of(instance.outline.remainders[unknown]) if not is_plain(term))
+    held = {node.name for term in terms for node in term.walk() if node.op == "unknown" and not node.indices}
+    return terms, [term for term in terms if term.holds("t", "x")], [instance.unknowns.index(name) for name in held]
 
 
 def _first_coordinate(axes: tuple) -> tuple[int, ...]:

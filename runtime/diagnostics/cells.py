@@ -4,7 +4,9 @@ A cell is a box in a chart. Its first coordinate is the share of the way in time
 numbers (`Grid`), or one radius that stands for any number of them (`Shells`). Arrays are by start and cell.
 """
 
+import math
 from collections.abc import Callable
+from functools import lru_cache
 from itertools import product
 from typing import Any, NamedTuple, Protocol
 
@@ -20,7 +22,7 @@ from kactree.runtime.model.instance import Instance
 GRID_RADIUS = 8.0  # standard deviations: farther off, shells serve
 GRID_AXES = 4  # with more, subdividing gains too little in each round
 GRID_EDGES = {0: (), 1: np.arange(0, 8.1, 0.5), 2: (0, 1, 2, 3, 4.5, 8), 3: (0, 2, 4, 8), 4: (0, 3, 8)}  # by axes
-RADII = np.array([0, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, GRID_RADIUS, 10, 12, 15, 19, 24, 30, FARTHEST])
+RADII = (0, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, GRID_RADIUS, 10, 12, 15, 19, 24, 30, FARTHEST)
 PARTS = 4  # that a cell is cut into
 CUT_AT_ONCE = 32  # cells of each start, in a round
 ELEMENTS_AT_ONCE = 1 << 20  # of the largest array that an evaluation makes
@@ -91,12 +93,22 @@ def _enclose(instance: Instance, formula: Formula, **given: Any) -> Interval:
     return enclose(formula, parameters=instance.parameters, dim=instance.dim, horizon=instance.horizon, **given)
 
 
+def range_everywhere(instance: Instance, formula: Formula, size: int) -> Interval:
+    """Bounds on a formula at all times and places."""
+    far = np.full((1, size), np.inf)
+    return _enclose(instance, formula, t=(np.array([-np.inf]), np.array([np.inf])), x=(-far, far))
+
+
 def _boxes(law: PathLaw, first: np.ndarray, last: np.ndarray, steps: Interval) -> tuple[Interval, Interval]:
     """The t and x of cells whose positions are `steps` standard deviations from the mean."""
-    ends = [law.at(first[..., 0])] + [law.at(last[..., 0])] * bool(first[0, 0, 0] < last[0, 0, 0])
+    if first[0, 0, 0] == 1:
+        end, mean, width = law.at_end()
+        end = end.repeat(first.shape[1], axis=1)
+        return (end, end), (law.inside(mean + width * steps[0]), law.inside(mean + width * steps[1]))
+    ends = law.at(first[..., 0]), law.at(last[..., 0])
     lows, highs = ([mean + width * step for _, mean, width in ends] for step in steps)
-    t = np.minimum(ends[0][0], ends[-1][0]), np.maximum(ends[0][0], ends[-1][0])
-    return t, (law.inside(np.minimum(lows[0], lows[-1])), law.inside(np.maximum(highs[0], highs[-1])))
+    t = np.minimum(ends[0][0], ends[1][0]), np.maximum(ends[0][0], ends[1][0])
+    return t, (law.inside(np.minimum(*lows)), law.inside(np.maximum(*highs)))
 
 
 def _durations(first: np.ndarray, last: np.ndarray) -> np.ndarray:
@@ -104,11 +116,17 @@ def _durations(first: np.ndarray, last: np.ndarray) -> np.ndarray:
     return np.where(first[..., 0] < 1, last[..., 0] - first[..., 0], 1.0)
 
 
-def _corners(law: PathLaw, along: bool, edges: list[Any]) -> tuple[np.ndarray, np.ndarray]:
+def _corners(law: PathLaw, along: bool, edges: tuple[tuple[float, ...], ...]) -> tuple[np.ndarray, np.ndarray]:
     """A grid with these edges in space. In time, no cell spans one of the law's own times."""
-    shares = np.linspace(0, 1, law.times.shape[1]) if along else np.ones(2)
-    first, last = (np.array(list(product(*(e[end] for e in [shares, *edges])))) for end in (np.s_[:-1], np.s_[1:]))
-    return np.tile(first, (len(law.times), 1, 1)), np.tile(last, (len(law.times), 1, 1))
+    shares = tuple(np.linspace(0, 1, law.times.shape[1]).tolist()) if along else (1.0, 1.0)
+    first, last = _grid((shares, *edges)).repeat(len(law.times), axis=1)
+    return first, last
+
+
+@lru_cache(maxsize=16)
+def _grid(edges: tuple[tuple[float, ...], ...]) -> np.ndarray:
+    """The first corners and the last, for one start."""
+    return np.array([[list(product(*(each[end] for each in edges)))] for end in (np.s_[:-1], np.s_[1:])], dtype=float)
 
 
 class Grid:
@@ -127,7 +145,7 @@ class Grid:
     def start(self, along: bool) -> Cells:
         count = self.mixing.shape[1]
         half = np.array(GRID_EDGES[count], dtype=float)
-        return self.cells(*_corners(self.law, along, [np.append(-half[:0:-1], half)] * count))
+        return self.cells(*_corners(self.law, along, (tuple(np.append(-half[:0:-1], half).tolist()),) * count))
 
     def boxes(self, first: np.ndarray, last: np.ndarray) -> tuple[Interval, Interval]:
         middle = (first + last)[..., 1:] @ self.mixing / 2
@@ -167,11 +185,13 @@ class Shells:
         return self.instance.value(self.formula, t=t.ravel(), x=x.reshape(t.size, -1), unknowns=sums).reshape(t.shape)
 
     def start(self, along: bool) -> Cells:
-        return self.cells(*_corners(self.law, along, [RADII]))
+        return self.cells(*_corners(self.law, along, (RADII,)))
 
     def cells(self, first: np.ndarray, last: np.ndarray) -> Cells:
         radius = last[..., 1]
-        steps = np.sqrt(radius**2 + 2 * np.log(self.count))[..., None]  # any of the coordinates may be the one to leave
+        steps = np.sqrt(radius**2 + 2 * math.log(self.count))[
+            ..., None
+        ]  # any of the coordinates may be the one to leave
         t, x = _boxes(self.law, first, last, (-steps, steps))
         sums = {(stand_in.name, ()): self._range(node, radius, t, x) for node, stand_in in self.sums.items()}
         chance = 2 * _durations(first, last) * normal_chance(first[..., 1], radius)

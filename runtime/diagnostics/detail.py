@@ -6,6 +6,7 @@ import numpy as np
 
 MARGIN = 6  # half the order of the difference: the strides at each end of a signal where detail cannot be measured
 DETAIL_ROUNDING = 1e-13  # of the signal's size
+DIFFERENCE_ROUNDING = 1e-15  # of that too: what taking the differences can add to an amplitude
 STRIDES = (1, 2, 4, 8, 16, 32, 64)
 HIDDEN = 1e3  # detail this much stronger than the nearby detail of its scale leaves no trace in the first orders
 HEIGHT_PER_DETAIL = 16.0  # a difference passes only a part of a feature's height
@@ -21,8 +22,13 @@ def hidden_detail(
     height above `least` is left out.
     """
     rounding = DETAIL_ROUNDING * np.abs(signal)
+    measured, most, error = 1, np.nan, DIFFERENCE_ROUNDING / DETAIL_ROUNDING * rounding.max()
     for stride in strides:
+        # A difference over k strides is a sum of k over one. So a smooth signal need not be measured on every scale.
+        if stride % measured == 0 and HEIGHT_PER_DETAIL * (most + error) * (stride / measured) ** (2 * MARGIN) <= least:
+            continue
         amplitude, margin = _amplitude(signal, stride), stride * MARGIN
+        measured, most = stride, amplitude.max()  # NaN where the signal has gaps, which then excuses nothing
         if not HEIGHT_PER_DETAIL * np.fmax.reduce(amplitude, axis=None) > least:
             continue
         amplitude -= (

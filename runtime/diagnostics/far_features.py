@@ -6,6 +6,7 @@ that is far stronger than any nearby, and the linearised equation says whether t
 """
 
 from collections.abc import Iterator
+from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -15,8 +16,11 @@ from kactree.runtime.diagnostics.detail import COVERED, MARGIN, STRIDES, hidden_
 from kactree.runtime.diagnostics.diagnostic import Doubts
 from kactree.runtime.diagnostics.survey import Survey
 from kactree.runtime.diagnostics.terms import with_unknowns
+from kactree.runtime.model.instance import Instance
 
-SIDE, COARSE_SIDE = 1024, 16  # points on each side of a scan for detail, and of one for the coefficients
+SIDE = 1024  # points on each side of a scan for detail
+LINE, COARSE_LINE = np.linspace(-1, 1, 2 * SIDE + 1), np.linspace(-1, 1, 33)  # the second is for the coefficients
+STEPS_OUT = np.abs(LINE) * SIDE
 REACHES = {1: 2.0, 2: 10.0}  # how far a term of this order acts, in its own lengths
 LONG_REACH = 40.0  # higher orders have long tails
 WIDEST = 8.0  # times the reach of the coefficients at the point: a wider scan would lose its resolution
@@ -87,52 +91,50 @@ class _Lines:
 
     def __init__(self, survey: Survey, chosen: np.ndarray, axis: int) -> None:
         self.survey, self.instance, self.axis = survey, survey.instance, axis
-        self.left, self.centres = survey.left[chosen, None], survey.centres[chosen]
+        self.left = survey.left[chosen, None]
         self.diffusion, self.width = survey.gaussian.variances[axis] / 2, survey.widths[chosen, axis, None]
+        self.places = np.concatenate([self.left, survey.centres[chosen]], axis=1)
+        self.atoms = self.instance.keep(("derivatives along", axis), lambda: _derivatives_along(self.instance, axis))
 
     def _along(self, base: int, offsets: np.ndarray, atom: tuple = ()) -> np.ndarray:
-        return self.survey.on_lines(base, self.left, self.centres, self.axis, offsets, atom)
+        return self.survey.setting.evaluate_on_lines(base, self.places, self.axis, offsets, atom)
 
     def _coefficients(self, offsets: np.ndarray) -> dict[int, np.ndarray]:
         """By order, the coefficient of the linearised equation's derivatives along the line."""
         count = len(self.instance.unknowns)
-        found = {2: np.full((len(self.left), offsets.shape[-1]), self.diffusion)}
-        atoms = {
-            (k, tuple(sorted(self.axis if isinstance(a, str) else a for a in axes)))
-            for k, axes in self.instance.outline.atoms
-        }
-        atoms |= {(k, (self.axis,) * order) for k in range(count) for order in (1, 2)}  # what was frozen
-        for atom in sorted(atoms):
-            for equation in range(count) if self.axis in atom[1] else ():
-                slope = self._along(count + equation, offsets, atom)
-                plain = count == 1 and len(set(atom[1])) == 1
-                slope = np.where(np.isfinite(slope), slope if plain else np.abs(slope), 0)
-                found[len(atom[1])] = found.get(len(atom[1]), 0) + slope
+        found = {2: self.diffusion}
+        for atom, equation in product(self.atoms, range(count)):
+            slope = self._along(count + equation, offsets, atom)
+            plain = count == 1 and len(set(atom[1])) == 1
+            slope = np.where(np.isfinite(slope), slope if plain else np.abs(slope), 0)
+            found[len(atom[1])] = slope + found[len(atom[1])] if len(atom[1]) in found else slope
         return found
 
     def _reaches(self, coefficients: dict[int, np.ndarray]) -> np.ndarray:
         """How far these coefficients act within the horizon."""
         lengths = (REACHES.get(n, LONG_REACH) * (np.abs(c) * self.left) ** (1 / n) for n, c in coefficients.items())
-        return np.sum(list(lengths), axis=0)
+        return reduce(np.add, lengths)
 
     def _reach_here_and_from_afar(self) -> tuple[np.ndarray, np.ndarray]:
         """The second is the far end of the nearest stretches whose own coefficients can act on the point."""
         distances = self.width * DISTANCES_IN_WIDTHS if self.diffusion else np.tile(DISTANCES, (len(self.left), 1))
-        coefficients = self._coefficients(np.hstack([0 * self.left, distances, -distances]))
+        coefficients = self._coefficients(np.concatenate([0 * self.left, distances, -distances], axis=1))
         here = self._reaches({order: c[:, :1] for order, c in coefficients.items()})
         coefficients[2] = coefficients[2] - self.diffusion
         acts = self._reaches(coefficients)[:, 1:].reshape(len(distances), 2, -1).max(axis=1) >= distances
         # Coefficients that grow with the distance act from all the way out. That says nothing of a scale.
         ends = acts[:, :-1] & ~acts[:, 1:]
-        return here, (distances[:, 1:] * (ends & (np.cumsum(ends, axis=1) <= 2))).max(axis=1, keepdims=True)
+        return here, (distances[:, 1:] * (ends & (ends.cumsum(axis=1) <= 2))).max(axis=1, keepdims=True)
 
     def radii_to_scan(self) -> Iterator[tuple[int, list[float]]]:
         """For the lines on which the equation may carry something farther than the paths go."""
         reach, from_afar = self._reach_here_and_from_afar()
-        around = self._coefficients(np.linspace(-1, 1, 2 * COARSE_SIDE + 1) * np.maximum(reach, from_afar))
+        around = self._coefficients(COARSE_LINE * np.maximum(reach, from_afar))
         largest = {order: np.abs(c).max(axis=1, keepdims=True) for order, c in around.items()}
         mild = around[2].max(axis=1, keepdims=True) <= MUCH_MORE * self.diffusion
         mild &= (largest[1] * self.left <= self.width) & (sum(c for order, c in largest.items() if order > 2) == 0)
+        if mild.all():
+            return
         # Coefficients that grow fast with distance would leave no resolution nearby, so that range comes second.
         wider = np.minimum(self._reaches(largest), np.maximum(WIDEST * reach, from_afar))
         for row in np.flatnonzero(~mild).tolist():
@@ -141,32 +143,22 @@ class _Lines:
 
     def scan(self, radius: float, error: float, derivative: int) -> str:
         """On a single line: why a derivative of this order may be off by more than `error`, or ""."""
-        offsets, count = np.linspace(-radius, radius, 2 * SIDE + 1), len(self.instance.unknowns)
+        offsets, count = radius * LINE, len(self.instance.unknowns)
         left = self.left.item()
         signals = [self._along(base, offsets)[0] for base in range(count)]
         if "x" in self.instance.outline.explicit:
             signals += [left * self._along(count + k, offsets)[0] for k in range(count)]
-        # Where the data ends, it is steep by nature: stay half-way from there.
-        ends = offsets[~np.isfinite(signals).all(axis=0)]
-        inside = (offsets > ends[ends < 0].max(initial=-np.inf) / 2) & (
-            offsets < ends[ends > 0].min(initial=np.inf) / 2
-        )
+        inside = _well_inside(offsets, np.array(signals))
         coefficients = {order: c[0] for order, c in self._coefficients(offsets).items()}
         if self._characteristics_cross(offsets[inside], coefficients[1][inside]):
             return "Characteristics cross here: a shock or a steep front has reached this point. Try a shorter horizon."
-        largest = {order: _outward(np.maximum, np.abs(c)) for order, c in coefficients.items()}
-        # A feature where the diffusion is weak is slow to leave, however quick the rest of its way.
-        largest[2] = np.sqrt(largest[2] * np.maximum(np.abs(coefficients[2]), largest[2] / 10))
-        damping = np.maximum(_outward(np.minimum, coefficients[2]), 0)
         step = radius / SIDE
-        unseen = np.abs(np.arange(-SIDE, SIDE + 1)) - COVERED * self.width.item() / step
+        unseen = STEPS_OUT - COVERED * self.width.item() / step
         for signal in signals:
             least = error * (step / np.pi) ** derivative
             for stride, heights in hidden_detail(np.where(inside, signal, np.nan), unseen, least=least):
                 hidden = np.flatnonzero(heights)
-                on_the_way = {order: c[hidden] for order, c in largest.items()}
-                far = np.abs(offsets[hidden])
-                arrives = self._arrival(far, stride * step, on_the_way, damping[hidden])
+                arrives = self._arrival(np.abs(offsets[hidden]), stride * step, *_on_the_way(coefficients, hidden))
                 influence = heights[hidden] * arrives * (np.pi / (stride * step)) ** derivative
                 if influence.max() > error:
                     return reasons.CARRIED_IN
@@ -176,7 +168,8 @@ class _Lines:
         outline = self.instance.outline
         if outline.linear or outline.order > 2 or len(self.instance.unknowns) > 1:
             return False
-        feet = offsets[1:][np.diff(np.sign(offsets - speeds * self.left.item())) != 0]
+        sides = np.sign(offsets - speeds * self.left.item())
+        feet = offsets[1:][sides[1:] != sides[:-1]]
         return len(feet) > 2 and np.ptp(feet) > 2 * COVERED * self.width.item()
 
     def _arrival(
@@ -192,6 +185,29 @@ class _Lines:
                 lengths = beyond / (c * self.left.item()) ** (1 / order)
                 share = np.fmax(share, np.exp(-KERNEL_DECAY * lengths ** (order / (order - 1))))
         return share
+
+
+def _derivatives_along(instance: Instance, axis: int) -> list[tuple[int, tuple]]:
+    """Those in F that hold this axis, and those whose coefficients may have been frozen."""
+    atoms = {(k, tuple(sorted(axis if isinstance(a, str) else a for a in axes))) for k, axes in instance.outline.atoms}
+    atoms |= {(k, (axis,) * order) for k in range(len(instance.unknowns)) for order in (1, 2)}
+    return sorted(atom for atom in atoms if axis in atom[1])
+
+
+def _well_inside(offsets: np.ndarray, signals: np.ndarray) -> np.ndarray:
+    """Where the data ends, it is steep by nature: stay half-way from there."""
+    if (defined := np.isfinite(signals)).all():
+        return defined[0]
+    ends = offsets[~defined.all(axis=0)]
+    return (offsets > ends[ends < 0].max(initial=-np.inf) / 2) & (offsets < ends[ends > 0].min(initial=np.inf) / 2)
+
+
+def _on_the_way(coefficients: dict[int, np.ndarray], starts: np.ndarray) -> tuple[dict[int, np.ndarray], np.ndarray]:
+    """From these points to the centre: each order's largest coefficient, and the least diffusion."""
+    largest = {order: _outward(np.maximum, np.abs(c))[starts] for order, c in coefficients.items()}
+    # A feature where the diffusion is weak is slow to leave, however quick the rest of its way.
+    largest[2] = np.sqrt(largest[2] * np.maximum(np.abs(coefficients[2][starts]), largest[2] / 10))
+    return largest, np.maximum(_outward(np.minimum, coefficients[2])[starts], 0)
 
 
 def _outward(fold: np.ufunc, values: np.ndarray) -> np.ndarray:

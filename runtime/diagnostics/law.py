@@ -55,14 +55,17 @@ class PathLaw(NamedTuple):
         means, variances = (a[rows, piece] * (1 - part) + a[rows, piece + 1] * part for a in self[1:3])
         return self.times[:, :1] + shares * (self.times[:, -1:] - self.times[:, :1]), means, np.sqrt(variances)
 
+    def at_end(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The same for one place, at the end of the paths."""
+        return self.times[:, -1:], self.means[:, -1:], np.sqrt(self.variances[:, -1:])
+
     def probes(self, along: bool, every: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """Typical t and x by start and probe, at the end of the paths or `along` them. They are the same each time."""
-        shares = (np.arange(0, PROBES, every) + every / 2) / PROBES if along else np.ones(1)
-        t, means, widths = self.at(shares[None])
+        t, means, widths = self.at((np.arange(0, PROBES, every)[None] + every / 2) / PROBES) if along else self.at_end()
         normals = probe_normals(self.means.shape[2] if self.root is None else self.root.shape[2])[::every]
         steps = normals if self.root is None else normals @ self.root.transpose(0, 2, 1)
         x = self.inside(means + widths * steps)
-        return np.broadcast_to(t, x.shape[:2]), x
+        return t if along else t.repeat(x.shape[1], axis=1), x
 
     def inside(self, x: np.ndarray) -> np.ndarray:
         """The nearest positions in the box."""

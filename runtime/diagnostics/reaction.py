@@ -1,7 +1,7 @@
 """F as a function of the unknowns' values: how far it can take them, and how steep it is on the way."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -22,6 +22,20 @@ CLIMB = np.append(
 SLOPE_GRID = np.linspace(0, 1, 65)  # over the range of u, and again over the steepest cell of that
 
 
+def _separated(formulas: Iterable[Formula]) -> tuple[list[Formula], dict[Formula, Formula]]:
+    """The formulas with stand-ins for what holds t or x and no unknown, and those. A sum's derivatives are 0."""
+    coefficients: dict[Formula, Formula] = {}
+
+    def separated(node: Formula) -> Formula:
+        if node.op in REDUCTIONS:
+            node = with_unknowns(node, lambda atom: ZERO if any(isinstance(i, str) for i in atom.indices) else atom)
+        if node.holds("t", "x") and not node.holds("unknown"):
+            return coefficients.setdefault(node, Formula("unknown", name=str(len(coefficients))))
+        return node if node.op in REDUCTIONS else node._replace(args=tuple(map(separated, node.args)))
+
+    return list(map(separated, formulas)), coefficients
+
+
 class Reaction:
     """F at typical times and places of the paths. Derivatives of u are 0, as at an extreme, unless they are given.
 
@@ -31,22 +45,13 @@ class Reaction:
     def __init__(self, instance: Instance, law: PathLaw, data: list[np.ndarray]) -> None:
         self.instance, self.law, self.data = instance, law, data
         self.left = law.durations[:, None, None]
-        self._coefficients: dict[Formula, Formula] = {}
-        self._formulas = [self._separated(formula) for formula in instance.outline.remainders]
+        self._formulas, coefficients = instance.keep("reaction", lambda: _separated(instance.outline.remainders))
         self._probes = law.probes(along=True) if instance.outline.explicit else None
         self._given = {
             (stand_in.name, ()): values_at(instance, node, *self._probes)[..., None]
-            for node, stand_in in self._coefficients.items()
+            for node, stand_in in coefficients.items()
             if self._probes
         }
-
-    def _separated(self, node: Formula) -> Formula:
-        """What holds t or x, and no unknown, is evaluated once. So is a sum over derivatives, which are 0."""
-        if node.op in REDUCTIONS:
-            node = with_unknowns(node, lambda atom: ZERO if any(isinstance(i, str) for i in atom.indices) else atom)
-        if node.holds("t", "x") and not node.holds("unknown"):
-            return self._coefficients.setdefault(node, Formula("unknown", name=str(len(self._coefficients))))
-        return node if node.op in REDUCTIONS else node._replace(args=tuple(map(self._separated, node.args)))
 
     def rates(self, equation: int, values: Mapping[tuple[int, tuple], Any], probes: slice = np.s_[:]) -> np.ndarray:
         """One F, at these of the probes. `values` is by atom; an unknown that it leaves out has its data."""

@@ -12,6 +12,7 @@ from kactree.runtime.support.errors import ProblemError
 
 GOOD_RATIO = 0.12  # the ratio of orders at the horizon advised; low, as it often falls more slowly than the horizon
 ADVISED = (1e-3, 1 / 4)  # the least and the most, of the horizon that failed
+NO_SAMPLES = "There are no samples yet."
 OUT_OF_TIME = "The time allowed ran out. Raise max_seconds, or loosen the tolerance."
 INTERRUPTED = "The run was interrupted."
 SAMPLES_USED = "The samples asked for are used up. Ask for more, or give a tolerance."

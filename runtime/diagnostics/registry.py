@@ -26,10 +26,9 @@ def doubts(survey: Survey, chosen: np.ndarray, errors: np.ndarray) -> dict[int, 
     """By target: why its value may be off by more than its error. A point at log 0 has paths that never move."""
     found: dict[int, str] = {}
     undoubted = np.isfinite(survey.targets.places[chosen]).all(axis=1)
-    for diagnostic in DIAGNOSTICS:
-        if undoubted.any() and diagnostic.concerns(survey):
-            rows = np.flatnonzero(undoubted)
-            with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):
+        for diagnostic in DIAGNOSTICS:
+            if diagnostic.concerns(survey) and len(rows := undoubted.nonzero()[0]):
                 for row, reason in diagnostic.doubts(survey, chosen[rows], errors[rows]):
                     found.setdefault(int(chosen[rows[row]]), reason)
                     undoubted[rows[row]] = False

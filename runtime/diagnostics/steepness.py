@@ -1,5 +1,6 @@
 """Where the data or F cannot be differentiated as the leaves do it."""
 
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -36,30 +37,34 @@ class Steepness:
         for first, axis in product(range(0, len(chosen), step), sorted(axes)):
             part = chosen[first : first + step]
             left, widths = survey.left[part, None], survey.widths[part]
+            if not widths[:, axis].all():
+                continue
             # The lines go through a place that is typical of the paths: the tip of a cone is not.
             x = survey.centres[part] + widths * probe_normals(widths.shape[1])[0]
             x[:, axis], offsets = survey.centres[part, axis], widths[:, axis, None] * LINE
-            scale = np.maximum(
-                survey.sensitivity[part], 0 if widths.all() else np.abs(survey.targets.scales[part]).sum(1)
+            scale = survey.sensitivity[part]
+            if not widths.all():
+                scale = np.maximum(scale, np.abs(survey.targets.scales[part]).sum(axis=1))
+            along = partial(survey.setting.evaluate_on_lines, places=np.concatenate([left / 2, x], axis=1), axis=axis)
+            value, slope, bend = np.array(
+                [[along(base, offsets=offsets, axes=(axis,) * n) for base in bases] for n in range(3)]
             )
-            for base in bases if widths[:, axis].all() else ():
-                step_length = widths[:, axis, None] * SPACING
-                terms = (
-                    survey.on_lines(base, left / 2, x, axis, offsets, axes=(axis,) * n) * step_length**n
-                    for n in range(3)
-                )
-                missed = mismatch(*terms) * REACHED / SPACING * (1 if base < count else left)
-                for row in np.flatnonzero(missed.max(axis=1) * scale > errors[first : first + step]).tolist():
-                    yield first + row, (
-                        f"{'The data' if base < count else 'F'} is too steep to differentiate about "
-                        f"{abs(LINE[missed[row].argmax()]):.2g} standard deviations of a path away: on that scale it "
-                        "has a kink or a jump. Smooth it more, or write it with abs, max or heaviside."
-                    )  # fmt: skip
+            cell = widths[:, axis, None] * SPACING
+            missed = mismatch(value, slope * cell, bend * cell**2) * (REACHED / SPACING)  # by base, line and cell
+            missed[count:] *= left
+            steep_bases, rows = np.nonzero(missed.max(axis=2) * scale > errors[first : first + step])
+            for base, row in zip(steep_bases.tolist(), rows.tolist(), strict=True):
+                yield first + row, (
+                    f"{'The data' if base < count else 'F'} is too steep to differentiate about "
+                    f"{abs(LINE[missed[base, row].argmax()]):.2g} standard deviations of a path away: on that scale it "
+                    "has a kink or a jump. Smooth it more, or write it with abs, max or heaviside."
+                )  # fmt: skip
 
 
 def mismatch(value: np.ndarray, slope: np.ndarray, bend: np.ndarray) -> np.ndarray:
     """By cell of unit width: the error of the trapezoid rule with its end correction, where it shows a feature."""
-    found = np.abs(np.diff(value) - (slope[..., 1:] + slope[..., :-1]) / 2 + np.diff(bend) / 12)
+    corrected = value + bend / 12
+    found = np.abs(corrected[..., 1:] - corrected[..., :-1] - (slope[..., 1:] + slope[..., :-1]) / 2)
     allowed = UNRESOLVED * (np.abs(slope) + np.abs(bend)) + 1e-10 * np.abs(value)
     return np.where(found > allowed[..., 1:] + allowed[..., :-1], found, 0)
 

@@ -28,8 +28,9 @@ class Traits(NamedTuple):
 
 def gaussian_law(instance: Instance, targets: Targets, gaussian: Gaussian) -> PathLaw:
     """Of a process with constant coefficients, from each target to the data."""
-    left, widths = targets.left[:, None], np.sqrt(np.where(gaussian.variances > 0, gaussian.variances, 1))
-    root = (gaussian.root / widths[:, None])[None] if gaussian.rank > 0 else None
+    left, root = targets.left[:, None], None
+    if gaussian.rank > 0:
+        root = (gaussian.root / np.sqrt(np.where(gaussian.variances > 0, gaussian.variances, 1))[:, None])[None]
     return _straight_law(
         instance, targets, targets.places[:, 1:] + gaussian.drift * left, gaussian.variances * left, root
     )
@@ -40,9 +41,9 @@ def _straight_law(
 ) -> PathLaw:
     """With these means and variances at the end."""
     times = instance.origin + instance.direction * targets.left[:, None] * np.array([1.0, 0.0])
-    means = np.stack([targets.places[:, 1:], means], axis=1)
-    means[means == -np.inf] = LOG_OF_ZERO
-    return PathLaw(times, means, np.stack([0 * variances, variances], axis=1), root)
+    both = np.concatenate([targets.places[:, None, 1:], means[:, None]], axis=1)
+    both[both == -np.inf] = LOG_OF_ZERO
+    return PathLaw(times, both, variances[:, None] * np.array([[0.0], [1.0]]), root)
 
 
 class Survey:
@@ -101,6 +102,8 @@ class Survey:
     @cached_property
     def sensitivity(self) -> np.ndarray:
         """About how much the quantity moves if u does by 1 on the scale of the paths. Flat axes count for nothing."""
+        if not any(self.targets.derivatives):
+            return np.abs(self.targets.scales).sum(axis=1)
         slopes = np.where(self.widths > 0, 1 / np.where(self.widths > 0, self.widths, 1), 0)
         each = np.column_stack([slopes[:, list(axes)].prod(axis=1) for axes in self.targets.derivatives])
         return (np.abs(self.targets.scales) * each[np.arange(len(each))[:, None], self.targets.which]).sum(axis=1)
@@ -114,19 +117,6 @@ class Survey:
         return self.setting.evaluate(base, places.reshape(-1, places.shape[-1]), np.inf, atom, axes).reshape(
             x.shape[:-1]
         )
-
-    def on_lines(
-        self,
-        base: int,
-        left: np.ndarray,
-        x: np.ndarray,
-        axis: int,
-        offsets: np.ndarray,
-        atom: tuple = (),
-        axes: tuple = (),
-    ) -> np.ndarray:
-        """The same by line and offset, where a line runs along the axis from each row of x."""
-        return self.setting.evaluate_on_lines(base, np.column_stack([left, x]), axis, offsets, atom, axes)
 
     def some_axes(self, most: int) -> list[int]:
         """Spread evenly over a long vector."""

@@ -12,7 +12,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kactree.runtime.diagnostics.cells import GRID_AXES, GRID_RADIUS, Cells, Grid, Shells, axes_of, subdivided
+from kactree.runtime.diagnostics.cells import (
+    GRID_AXES,
+    GRID_RADIUS,
+    Cells,
+    Grid,
+    Shells,
+    axes_of,
+    range_everywhere,
+    subdivided,
+)
 from kactree.runtime.diagnostics.law import PROBES, PathLaw
 from kactree.runtime.ir.bounds import LARGE, Interval
 from kactree.runtime.ir.formula import Formula
@@ -81,7 +90,8 @@ class Unmet:
             self.values = shells.values(*probes)  # by start and probe
             low, high = common_range(self.values)
             self.common = low - (high - low), high + (high - low)
-            self._shells = self._cells = shells.start(along)
+            least, most = _range_if_data(instance, formula, law.means.shape[2])
+            self._is_all_common = bool(((self.common[0] <= least) & (most <= self.common[1])).all())
             self._chart: Grid | Shells = shells
             self._grid = (instance, formula, law, axes) if len(axes) <= GRID_AXES else None
             self._rounds = 0 if along or 0 < len(axes) <= GRID_AXES else MOST_ROUNDS  # radii are fine enough
@@ -92,6 +102,19 @@ class Unmet:
         return copy.copy(self)
 
     @cached_property
+    def _first_shells(self) -> Cells:
+        with np.errstate(all="ignore"):
+            return self._by_radius.start(self.along)
+
+    @cached_property
+    def _shells(self) -> Cells:
+        return self._first_shells
+
+    @cached_property
+    def _cells(self) -> Cells:
+        return self._first_shells
+
+    @cached_property
     def _tails(self) -> list[_Tail]:
         """Of the cells; and once they are a grid, of the shells beyond it."""
         return [self._tail(self._cells)]
@@ -99,6 +122,8 @@ class Unmet:
     @cached_property
     def _shell_moments(self) -> np.ndarray:
         """Bounds on the mean excess over the common range, and on its mean square, by start. A near pole counts."""
+        if self._is_all_common:
+            return np.zeros((2, len(self.values)))
         shells = self._shells
         with np.errstate(all="ignore"):
             excess = self._excess(shells.low, shells.high)
@@ -130,19 +155,19 @@ class Unmet:
 
         Both may be numbers, arrays by start, or arrays by start and case. The answer has their shape, or is by start.
         """
-        shape = np.broadcast_shapes(np.shape(samples), np.shape(negligible))
+        axes = max(np.ndim(samples), np.ndim(negligible))
         samples, negligible = (np.reshape(a, (-1, 1)) if np.ndim(a) < 2 else a for a in (samples, negligible))
         with np.errstate(all="ignore"):
-            chance = np.broadcast_to(MISSED / samples, np.broadcast_shapes(samples.shape, self.scale.shape))
+            chance = MISSED / samples + np.zeros(self.scale.shape)
             found = self._mass(chance)
             while self._rounds < MOST_ROUNDS and self._worth_subdividing(chance, found, negligible):
                 self._subdivide(chance.min(axis=1, keepdims=True))
                 found = self._mass(chance)
             if samples.min() * COMMON < SURELY * PROBES:  # so few may miss even the common values
                 found = found + np.exp(-samples * COMMON / PROBES) * self._common_moment(1) * self.scale
-        if len(shape) == 2:
+        if axes == 2:
             return found
-        return found[:, 0] if shape or len(found) > 1 else float(found[0, 0])
+        return found[:, 0] if axes or len(found) > 1 else float(found[0, 0])
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """By start, about the mean of the formula's size and of its square, rare places included."""
@@ -252,9 +277,19 @@ class Unmet:
         return self._far_heights(shells) * shells.chance
 
 
+def _range_if_data(instance: Instance, formula: Formula, size: int) -> Interval:
+    """Bounded data often has no values but the common ones anywhere, and then needs no cells."""
+    if formula not in instance.outline.data:
+        return -np.inf, np.inf
+    return instance.keep(("range", formula, size), lambda: range_everywhere(instance, formula, size))
+
+
 def common_range(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """By start, from values by start and probe: the range of those that are finite, less the few most extreme."""
     finite = np.isfinite(values)
+    if finite.all() and values.shape[1] > 2 * COMMON:
+        ordered = np.sort(values, axis=1)
+        return ordered[:, COMMON - 1, None], ordered[:, -COMMON, None]
     ordered, counts = np.sort(np.where(finite, values, np.inf), axis=1), finite.sum(axis=1, keepdims=True)
     rows, spare = np.arange(len(values))[:, None], np.minimum(COMMON - 1, (counts - 1) // 2)
     low, high = ordered[rows, spare], ordered[rows, counts - 1 - spare]

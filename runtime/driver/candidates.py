@@ -5,16 +5,24 @@ import math
 from kactree.runtime.ir.plan import NotApplicable
 from kactree.runtime.methods import registry
 from kactree.runtime.methods.method import WORTH_A_BUILD, Candidate
-from kactree.runtime.methods.paths.method import OWN_PATHS, guide_comes_first, needs_own_paths
+from kactree.runtime.methods.paths.iteration import ITERATED
+from kactree.runtime.methods.paths.method import OWN_PATHS, guide_comes_first, iterated, needs_own_paths
 from kactree.runtime.model.instance import Instance
 from kactree.runtime.support.errors import ProblemError
 
 METHODS = ("auto", *registry.METHODS)  # what `method=` may be
 
 
+def turns_to_own_paths(instance: Instance, name: str) -> bool:
+    """Whether a method that cannot take it on Gaussian paths can on its own."""
+    return name == ITERATED and bool(registry.METHODS[name].refusal(instance) and iterated(instance))
+
+
 def only_own_paths(instance: Instance, name: str, demanded: bool) -> bool:
     """Whether no method on Gaussian paths will be tried. A sensitivity, or the user's guide, has `demanded` that."""
     if name != "auto":
+        if turns_to_own_paths(instance, name):
+            return True
         if demanded and name not in OWN_PATHS:
             raise ProblemError(
                 f'method="{name}" takes no guide, and gives no derivative by t, T or a parameter. Leave `method` out.'
@@ -27,6 +35,8 @@ def only_own_paths(instance: Instance, name: str, demanded: bool) -> bool:
 def candidates(instance: Instance, name: str, own_paths: bool = False) -> list[Candidate]:
     """Raises ProblemError, with the reasons, if there are none. `own_paths` leaves out the methods on Gaussian ones."""
     if name != "auto":
+        if turns_to_own_paths(instance, name):
+            return iterated(instance)
         method = registry.METHODS[name]
         if refusal := method.refusal(instance):
             raise ProblemError(f'method="{name}" cannot take this problem: {refusal}.')
@@ -42,7 +52,8 @@ def candidates(instance: Instance, name: str, own_paths: bool = False) -> list[C
     if own_paths or needs_own_paths(instance):  # the others then follow only where these give no interval
         return _in_order(instance, own) + [each._replace(worth=math.inf) for each in others]
     # In one coordinate a guide is cheaper than the series' later settings.
-    return others[:1] + own[::-1] + others[1:] if instance.size == 1 and found[0].method != "exact" else found
+    own.sort(key=lambda each: each.method != "guided")
+    return others[:1] + own + others[1:] if instance.size == 1 and found[0].method != "exact" else found
 
 
 def _in_order(instance: Instance, own: list[Candidate]) -> list[Candidate]:

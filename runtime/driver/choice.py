@@ -27,10 +27,10 @@ def next_runs(forecasts: np.ndarray, spent: np.ndarray) -> np.ndarray:
     """
     least = forecasts.min(axis=0)
     neglected = (forecasts < CLOSE_RIVAL * least) & (spent < RIVAL_SHARE * np.minimum(spent.sum(axis=0), least))
-    new = np.isfinite(forecasts) & (spent < PILOT_WORK)
+    new = np.isfinite(forecasts) & (spent < PILOT_WORK / spent.shape[1] ** 0.5)  # the targets share a pilot
     rivals = np.where(neglected & (forecasts > least), forecasts, np.inf)
     chosen = np.where(np.isfinite(rivals).any(axis=0), rivals.argmin(axis=0), forecasts.argmin(axis=0))
-    return np.where(new.any(axis=0), new.argmax(axis=0), chosen)
+    return np.where(new.any(axis=0), np.where(new, spent, np.inf).argmin(axis=0), chosen)
 
 
 def _without_tolerance(estimate: Estimate) -> Estimate:
@@ -45,6 +45,7 @@ class Choice:
     def __init__(self, call: Call, targets: Targets, candidates: list[Candidate]) -> None:
         self.call, self.targets, self.candidates = call, targets, candidates
         self.runs: Runs = []
+        self._origins: list[int] = []  # by run: its candidate
         self.refusals: dict[str, str] = {}  # by method
         self._tried = np.zeros((len(candidates), len(targets)), dtype=bool)
 
@@ -52,18 +53,22 @@ class Choice:
         """Work until no target can gain more. `report` gets the share that is done. Raises OutOfTime."""
         while True:
             forecasts, spent, settled, undefined = self._progress()
+            if settled.all():
+                return
             least = forecasts.min(axis=0)
-            if not settled.all() and self._start_another(least, spent.sum(axis=0), settled, undefined):
+            if self._start_another(least, spent.sum(axis=0), settled, undefined):
                 continue
             working = ~settled & np.isfinite(least)
             if not working.any():
                 return
             report(float(np.where(working, spent.sum(axis=0) / (spent.sum(axis=0) + least + 1), 1).mean()))
-            leader = next_runs(forecasts, spent)
+            leader = next_runs(forecasts, spent) if len(self.runs) > 1 else 0
             for number, (members, run) in enumerate(self.runs):
                 chosen = np.flatnonzero((working & (leader == number))[members])
                 if len(chosen):
                     run.advance(chosen)
+                    if run.worth_another.any():
+                        self._tried[self._origins[number], members[run.worth_another]] = False
                     log.debug("run %d has spent %.2g ns and needs %.2g", number, run.spent.sum(), run.forecast.min())
 
     def _progress(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
@@ -78,14 +83,18 @@ class Choice:
 
     def _start_another(self, least: np.ndarray, spent: np.ndarray, settled: np.ndarray, undefined: np.ndarray) -> bool:
         waiting, count = ~settled, len(self.targets)
-        for tried, candidate in zip(self._tried, self.candidates, strict=True):
+        if self.runs and not spent.any() and np.isfinite(least).all():  # no pilot has spoken yet
+            return False
+        for origin, (tried, candidate) in enumerate(zip(self._tried, self.candidates, strict=True)):
             if candidate.after_fault:
                 due = undefined & np.isinf(least)
             elif self.call.samples:  # one run takes all the samples; another starts only if it gave no interval
                 due = np.isinf(least)
             else:
                 worth = candidate.worth / count**0.5  # a pilot is shared by the targets, but not a build's benefit
-                due = np.isinf(least) | ((least > worth) & (spent > PILOT_SHARE * worth))
+                # Targets whose forecasts are far too high to be mistaken vouch for each other.
+                piloted = spent * np.sqrt(np.sum(waiting & (least > CLOSE_RIVAL * worth)) or 1)
+                due = np.isinf(least) | ((least > worth) & (piloted > PILOT_SHARE * worth))
             due = due & waiting & ~tried & (candidate.after_fault | candidate.own_paths | ~undefined)
             if not due.any():
                 continue
@@ -96,6 +105,7 @@ class Choice:
                 started = candidate.start(self.call, self.targets.subset(members))
                 runs = [(members[own], run) for own, run in started]
                 self.runs += [pair for pair in runs if not self._is_repeat(*pair)]
+                self._origins += [origin] * (len(self.runs) - len(self._origins))
             except NotApplicable as refusal:
                 self.refusals.setdefault(candidate.method, str(refusal))
             return True

@@ -9,6 +9,7 @@ import numpy as np
 
 from kactree.runtime.diagnostics import reasons
 from kactree.runtime.driver.group import Group, Job
+from kactree.runtime.driver.sharing import SharedJobs
 from kactree.runtime.estimation.estimate import Call, Estimate
 from kactree.runtime.support.progress import Progress
 
@@ -21,7 +22,8 @@ LEAST_PATIENCE = 1.0  # seconds: a turn that is cut off sooner than this might h
 
 def drive(jobs: list[Job], method: str) -> tuple[list[list[Estimate]], bool]:
     """The estimates of each job's targets, and whether Ctrl-C cut the work short."""
-    by_job = [[Group(job, members, method) for members in _split(job)] for job in jobs]
+    shared = SharedJobs(jobs, method)
+    by_job = [[Group(job, members, method) for members in _split(job)] for job in shared.jobs]
     interrupted = False
     if jobs:
         call, progress = jobs[0].call, Progress(jobs[0].call.clock)
@@ -32,7 +34,8 @@ def drive(jobs: list[Job], method: str) -> tuple[list[list[Estimate]], bool]:
             interrupted = True
         finally:
             progress.close()
-    return [[found for group in groups for found in _estimates(group, interrupted)] for groups in by_job], interrupted
+    found = [[each for group in groups for each in _estimates(group, interrupted)] for groups in by_job]
+    return shared.parted(found), interrupted
 
 
 def _split(job: Job) -> list[np.ndarray]:
@@ -75,7 +78,7 @@ def _take_turns(groups: list[Group], call: Call, progress: Progress) -> None:
 def _estimates(group: Group, interrupted: bool) -> list[Estimate]:
     if group.estimates is None:
         cause = reasons.INTERRUPTED if interrupted else reasons.OUT_OF_TIME
-        return [Estimate(reason=f"There are no samples yet. {cause}")] * len(group.members)
+        return [Estimate(reason=f"{reasons.NO_SAMPLES} {cause}")] * len(group.members)
     if group.finished or not interrupted:
         return group.estimates
     return [replace(e, reason=e.reason.replace(reasons.OUT_OF_TIME, reasons.INTERRUPTED)) for e in group.estimates]

@@ -4,8 +4,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from kactree.runtime.estimation.tuning import BATCH_WORK, MOST_DOUBLINGS, ROUNDING_UP
+from kactree.runtime.estimation.tuning import (
+    AIM,
+    BATCH_WORK,
+    LIKELY_BLOCKS,
+    MOST_DOUBLINGS,
+    NOISE_PER_SIZE,
+    ROUNDING_UP,
+    SPARE_WORK,
+    VARIANCE_RATE,
+)
 from kactree.runtime.kernel.setting import REPLICATES
+
+_OFFSETS = np.arange(-3, 1, 1 / 16)[:, None]  # in doublings, from the best counts that need not be powers of two
 
 
 def growth_needed(variance: np.ndarray, work: np.ndarray, shrink: np.ndarray) -> np.ndarray:
@@ -24,6 +35,31 @@ def next_counts(growth: np.ndarray, count: np.ndarray) -> np.ndarray:
     rows, neediest = np.arange(len(growth)), growth.argmax(axis=1)
     doublings[rows, neediest] = np.maximum(doublings[rows, neediest], 1)
     return count * (2**doublings - 1)
+
+
+def blocks_likely_needed(size: float) -> float:
+    """In each replicate, for an order whose samples are about `size` times the tolerance, before any is drawn."""
+    excess, (fewest, most) = NOISE_PER_SIZE * size, LIKELY_BLOCKS
+    if not excess * fewest > 1:
+        return 1
+    return min(max(min(excess, most) ** (2 / VARIANCE_RATE), fewest), most)
+
+
+def counts_to_meet(variance: np.ndarray, work: np.ndarray, count: np.ndarray, shrink: np.ndarray) -> np.ndarray:
+    """Samples to add: the cheapest doublings that are expected to cut the noise by `shrink`, up to a round's limit.
+
+    Rounding each order's count by itself would often fall just short, which costs a round, or go far beyond.
+    """
+    share = variance / np.maximum(variance.sum(axis=1, keepdims=True), 1e-300)
+    allowed = (AIM / shrink[:, None]) ** 2
+    need = np.log2(share / np.maximum(work, 1e-300) + 1e-300) / (1 + VARIANCE_RATE)
+    need += np.log2((share * np.exp2(-VARIANCE_RATE * need)).sum(axis=1, keepdims=True) / allowed) / VARIANCE_RATE
+    choices = np.maximum(np.ceil(need[:, None] + _OFFSETS), 0)  # by target, choice and order
+    meets = (share[:, None] * np.exp2(-VARIANCE_RATE * choices)).sum(axis=2) <= allowed
+    rows, costs = np.arange(len(choices)), (work[:, None] * np.exp2(choices)).sum(axis=2)
+    affordable = costs <= costs[rows, meets.argmax(axis=1), None] + SPARE_WORK / len(rows)
+    doublings = choices[rows, affordable.sum(axis=1) - 1]
+    return count * (np.exp2(np.minimum(doublings, MOST_DOUBLINGS)) - 1)
 
 
 def within(wanted: np.ndarray, room: np.ndarray, block: int) -> np.ndarray:

@@ -44,9 +44,9 @@ def unmet_in_silence(terms: Terms) -> np.ndarray:
     it is not taken to be larger than that order's own fall would leave.
     """
     silent = terms.size <= QUIET_ORDER * terms.size.max(axis=1, keepdims=True)
-    rows, orders = np.arange(len(silent))[:, None], np.arange(silent.shape[1])
     if not (silent & (terms.count > 0))[:, 2:].any():
         return np.zeros(silent.shape)
+    rows, orders = np.arange(len(silent))[:, None], np.arange(silent.shape[1])
     last = np.maximum.accumulate(np.where(silent, 0, orders), axis=1)
     size, spread = terms.size[rows, last], terms.spread[rows, last]
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -65,10 +65,12 @@ def allow_short_series(tail: Truncation, terms: Terms, top: np.ndarray, at_ceili
 
 def cuts_of(terms: Terms, bound: np.ndarray, extrapolation: float, is_series: bool) -> Cuts:
     """`bound` is on the orders left out. The last order is counted `extrapolation` times more, for the rest."""
-    extra = extrapolation * (np.arange(terms.mean.shape[1]) > 0)
-    value = np.cumsum(terms.mean, axis=1) + extra * terms.mean
-    stderr = np.sqrt(np.cumsum(terms.noise**2, axis=1) + extra * (2 + extra) * terms.noise**2)
-    truncation = bound + ROUNDING * np.cumsum(terms.size, axis=1)
+    value, variance = terms.mean.cumsum(axis=1), (terms.noise**2).cumsum(axis=1)
+    if extrapolation:
+        value[:, 1:] += extrapolation * terms.mean[:, 1:]
+        variance[:, 1:] += extrapolation * (2 + extrapolation) * terms.noise[:, 1:] ** 2
+    stderr = np.sqrt(variance)
+    truncation = bound + ROUNDING * terms.size.cumsum(axis=1)
     if is_series:  # what is left out must be small beside the first orders, or nothing has fallen
         truncation[truncation > _leading_size(terms.size)] = np.inf
     error = WIDTH * stderr + truncation
@@ -79,4 +81,4 @@ def cuts_of(terms: Terms, bound: np.ndarray, extrapolation: float, is_series: bo
 def _leading_size(size: np.ndarray) -> np.ndarray:
     """Of the first two orders that are more than rounding: symmetry, or data that is zero, may empty those before."""
     counted = size > ROUNDING * size.max(axis=1, keepdims=True)
-    return (size * (np.cumsum(counted, axis=1) <= 2)).sum(axis=1, keepdims=True)
+    return (size * (counted.cumsum(axis=1) <= 2)).sum(axis=1, keepdims=True)

@@ -36,6 +36,7 @@ class TablesUsed(NamedTuple):
     roots: tuple[Root, ...] = ()
     depth: int | None = None
     bounds: Any = None  # the bounded method's interval and pieces
+    about_guide: bool = False  # Picard's iteration ran on the guided method's paths
 
 
 @dataclass(frozen=True)
@@ -99,6 +100,7 @@ class Run(ABC):
         self.converged = np.zeros(targets, dtype=bool)
         self.unsolvable = np.zeros(targets, dtype=bool)  # the problem has no solution there, so no other method tries
         self.undefined = np.zeros(targets, dtype=bool)  # a leaf was not finite: only `after_fault` candidates follow
+        self.worth_another = np.zeros(targets, dtype=bool)  # other targets spoiled it: a run without them may succeed
         self.forecast = np.zeros(targets)  # nanoseconds still needed; infinite once the run has nothing more to give
         self.spent = np.zeros(targets)  # nanoseconds, counted from the operations and never timed
 

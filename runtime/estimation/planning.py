@@ -35,9 +35,13 @@ def plan(
     staying = np.where(deepen, np.minimum(resolved, TRUNCATION_SHARE * goal), resolved)  # samples cannot remove it
     shrink = np.where(deepen, sampling, error - resolved) / np.maximum(goal - staying, MINOR_SHARE * staying)
     shrink = np.where(bounded, np.maximum(shrink, 2.0 * keep_sampling), 2.0)
-    growth = allocation.growth_needed(_variance_in_error(noise, cut), terms.work, shrink)
-    wants_samples = (shrink > 1) & (bounded | ~deepen)
-    samples = np.where(wants_samples[:, None], allocation.next_counts(growth, terms.count), 0)
+    variance = _variance_in_error(noise, cut)
+    growth = allocation.growth_needed(variance, terms.work, shrink)
+    if keep_sampling:  # there is no goal to meet, only a balance to keep
+        more = allocation.next_counts(growth, terms.count)
+    else:
+        more = allocation.counts_to_meet(variance, terms.work, terms.count, shrink)
+    samples = np.where(((shrink > 1) & (bounded | ~deepen))[:, None], more, 0)
 
     forecast = (np.maximum(growth - 1, 0) * terms.work).sum(axis=1)
     deeper = (forecast + tuning.NEXT_ORDER_WORK * terms.work[rows, top]) * np.clip(resolved / goal, 1, UNKNOWN_EFFORT)

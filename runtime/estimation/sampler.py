@@ -1,5 +1,6 @@
 """What a sampling method tells the driver. The defaults suit a series of orders that needs no tables."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -60,19 +61,37 @@ class Sampler:
         """In each replicate. The orders that meet the data, or a source, get more: that saves a round."""
         if order > (1 if self.instance.outline.explicit or len(self.instance.unknowns) > 1 else 0):
             return 1
-        cost = self.guess_cost(np.array(order), np.zeros(())) * self.setting.lanes * REPLICATES
-        alone = np.clip(tuning.FIRST_LOOK_WORK / cost, *tuning.FIRST_LOOK_BLOCKS)
-        return max(2 ** round(np.log2(alone / len(self.targets) ** 0.5)), tuning.FEWEST_FIRST_BLOCKS)
+        return max(
+            self.blocks_for(order, tuning.FIRST_LOOK_WORK, *tuning.FIRST_LOOK_BLOCKS), tuning.FEWEST_FIRST_BLOCKS
+        )
+
+    def likely_blocks(self, orders: int) -> list[int]:
+        """In each replicate, about what the tolerance will need of the first so many orders, once they are reached."""
+        return [1] * orders
+
+    def blocks_for(self, order: int, work: float, least: float, most: float) -> int:
+        """A power of two that takes a lone target about this work. Several share a round's cost, and get fewer."""
+        cost = self.first_cost * self.cost_growth**order * self.setting.lanes * REPLICATES
+        alone = min(max(work / cost, least), most)
+        return 2 ** max(round(math.log2(alone / len(self.targets) ** 0.5)), 0)
 
     def reach(self, order: int) -> int:
         """Get ready to sample this order. Gives the highest that can be sampled, if that is lower."""
         return min(order, self.most_orders)
 
+    def first_leaves(self) -> float:
+        """About how many a sample of order 0 has."""
+        return 1.0
+
+    @cached_property
+    def first_cost(self) -> float:
+        """About the nanoseconds of a sample of order 0."""
+        leaf = (float(self.setting.costs.max()) + 8 * self.setting.size + 20) * self.targets.scales.shape[1]
+        return self.first_leaves() * leaf * self.setting.operation_time / self.setting.lanes
+
     def guess_cost(self, orders: np.ndarray, below: np.ndarray) -> np.ndarray:
         """Nanoseconds of a sample of orders not yet sampled, given those of the orders below or 0."""
-        leaf = (self.setting.costs.max() + 8 * self.setting.size + 20) * self.targets.scales.shape[1]
-        first = leaf * self.setting.operation_time / self.setting.lanes * self.cost_growth**orders
-        return np.where(below > 0, below * self.cost_growth, first)
+        return np.where(below > 0, below * self.cost_growth, self.first_cost * self.cost_growth**orders)
 
     def truncation(self, tally: Tally, chosen: np.ndarray, terms: Terms, known: np.ndarray) -> Truncation:
         """What each cut leaves out, given the orders that are `known`."""

@@ -74,6 +74,7 @@ class SampledRun(Run):
         self.call, self.sampler, self.targets = call, sampler, sampler.targets
         self._schedule = Schedule(call, sampler)
         self._ceiling = np.full(len(self.targets), sampler.most_orders)  # the highest order that may be used
+        self._has_begun = False
         self._findings = [_Finding() for _ in range(len(self.targets))]
 
     def repeats(self, other: Run) -> bool:
@@ -84,6 +85,9 @@ class SampledRun(Run):
         if (reached := self.sampler.reach(highest)) < highest:
             self._ceiling = np.minimum(self._ceiling, reached)
             self._schedule.due[:, reached + 1 :] = 0
+        if not (self._has_begun or self.call.samples):
+            self._schedule.anticipate(min(reached, highest))
+        self._has_begun = True
         try:
             self._schedule.draw(chosen)
         finally:  # what was drawn before a deadline or Ctrl-C counts too
@@ -109,7 +113,8 @@ class SampledRun(Run):
 
         top = np.minimum(drawn, self._ceiling[chosen])
         tail = sampler.truncation(tally, chosen, terms, orders <= top[:, None])
-        allow_short_series(tail, terms, top, top == self._ceiling[chosen])
+        if (at_ceiling := top == self._ceiling[chosen]).any():
+            allow_short_series(tail, terms, top, at_ceiling)
         bound = np.where(suspect[:, None], np.inf, tail.bound)
         cuts = cuts_of(terms, bound, sampler.extrapolation, is_series=sampler.most_orders > 0)
         cut = cuts.best(top)
@@ -135,6 +140,8 @@ class SampledRun(Run):
 
     def _judge_tails(self, chosen: np.ndarray, terms: Terms, goal: np.ndarray) -> np.ndarray:
         """End the series below an order whose tail is believed heavy. Gives who is still under suspicion."""
+        if (terms.tail_index >= tuning.HEAVY_INDEX).all():
+            return np.zeros(len(chosen), dtype=bool)
         blocks = terms.count / self.sampler.setting.lanes
         suspected, believed = heavy_tails(terms.tail_index, terms.unseen, terms.noise, blocks, terms.work, goal)
         if suspected[:, 0].any() or believed[:, 0].any():
@@ -196,9 +203,9 @@ class SampledRun(Run):
             finding.review, finding.row, finding.doubt = review, row, None
         samples = self.call.samples
         done = bounded & (review.terms.count.sum(axis=1) >= samples if samples else review.error <= review.goal)
-        growing = keeps_growing(review.tail.ratio, review.top) & (review.top < self._ceiling[chosen])
-        for row in np.flatnonzero(growing).tolist():
-            self._stop_at_growth(review, row)
+        for row in np.flatnonzero(keeps_growing(review.tail.ratio, review.top)).tolist():
+            if review.top[row] < self._ceiling[chosen[row]]:
+                self._stop_at_growth(review, row)
         if not done.all():
             self._plan(review)
         ended = np.isinf(self.forecast[chosen])
@@ -232,7 +239,10 @@ class SampledRun(Run):
             deepen &= room >= 2 * schedule.first_count()
             samples = allocation.within(samples, room - deepen * schedule.first_count(), REPLICATES)
         schedule.due[chosen, : samples.shape[1]] = samples
-        schedule.due[chosen[deepen], review.top[deepen] + 1] = schedule.first_count()
+        if deepen.any():
+            top = review.top[deepen]
+            below = (review.terms.count + samples)[deepen, top]
+            schedule.due[chosen[deepen], top + 1] = schedule.first_count() if fixed else schedule.count_after(below)
         gives_up = np.isinf(review.error) & (self.spent[chosen] > tuning.MOST_WORK_UNBOUNDED) & (not fixed)
         self.forecast[chosen] = np.where(gives_up | ~schedule.due[chosen].any(axis=1), np.inf, forecast)
 
@@ -273,7 +283,7 @@ class SampledRun(Run):
     def estimate(self, target: int, stopped: str) -> Estimate:
         finding, sampler = self._findings[target], self.sampler
         if (review := finding.review) is None:
-            return Estimate(reason=f"There are no samples yet. {stopped}", tables=sampler.tables_used(0))
+            return Estimate(reason=f"{reasons.NO_SAMPLES} {stopped}", tables=sampler.tables_used(0))
         row, terms, holds = finding.row, review.terms, np.isfinite(finding.error)
         columns = zip(*(array[row].tolist() for array in (terms.mean, terms.noise, terms.count)), strict=True)
         orders = tuple(Order(n, mean, noise, int(count)) for n, (mean, noise, count) in enumerate(columns) if count)

@@ -9,7 +9,7 @@ from kactree.runtime.estimation import allocation
 from kactree.runtime.estimation.estimate import Call
 from kactree.runtime.estimation.sampler import Sampler
 from kactree.runtime.estimation.tally import Tally
-from kactree.runtime.estimation.tuning import FEWEST_ORDERS, FIRST_LOOK_SHARE
+from kactree.runtime.estimation.tuning import FEWEST_ORDERS, FIRST_LOOK_SHARE, MOST_LATER_BLOCKS, NEXT_ORDER_SHARE
 from kactree.runtime.kernel.setting import COUNT, REPLICATES, Fault
 from kactree.runtime.kernel.workers import Batch
 
@@ -38,8 +38,17 @@ class Schedule:
             return blocks * self._block
         return min(blocks * self._block, max(self.call.samples // FIRST_LOOK_SHARE // REPLICATES, 1) * REPLICATES)
 
+    def anticipate(self, highest: int) -> None:
+        """Enlarge the first round to what the tolerance is likely to need. A review costs as much as many samples."""
+        first = self.due[:, : highest + 1]
+        np.maximum(first, np.multiply(self.sampler.likely_blocks(highest + 1), self._block), out=first)
+
+    def count_after(self, below: np.ndarray) -> np.ndarray:
+        """Samples in the first look at an order that is added after one with so many. One block says little."""
+        return np.minimum(np.maximum(below * NEXT_ORDER_SHARE // self._block, 1), MOST_LATER_BLOCKS) * self._block
+
     def highest_due(self, chosen: np.ndarray) -> int:
-        return int(np.flatnonzero(self.due[chosen].any(axis=0)).max(initial=0))
+        return max(self.due[chosen].nonzero()[1].tolist(), default=0)
 
     def highest_drawn(self, chosen: np.ndarray) -> np.ndarray:
         """By target, the order up to which all have samples; -1 if none has."""

@@ -20,7 +20,7 @@ def undrawn(index: np.ndarray, largest: np.ndarray, count: np.ndarray) -> np.nda
 
     A Pareto tail of index a holds there 1/(a - 1) times that sample's share of the mean.
     """
-    return np.clip(2 / np.maximum(index - 1, 1e-9) - 1, 0, tuning.MOST_UNDRAWN) * largest / count
+    return np.minimum(np.maximum(2 / np.maximum(index - 1, 1e-9) - 1, 0), tuning.MOST_UNDRAWN) * largest / count
 
 
 class HeavyTails(NamedTuple):

@@ -42,12 +42,13 @@ def truncation(
     """
     counted, silent = known & ~quiet, known & quiet
     counted[:, 0] = silent[:, 0] = False
-    rows, seen = np.arange(len(mean))[:, None], np.cumsum(counted, axis=1)
-    quiet_last = np.argsort(~counted, axis=1, kind="stable")
+    rows, seen = np.arange(len(mean))[:, None], counted.cumsum(axis=1)
+    quiet_last = (~counted).argsort(axis=1, kind="stable")
     packed = np.where(counted, [mean, noise, size], 0)[:, rows, quiet_last]
     bound, resolved, ratio = np.array(_geometric(packed, least_ratio, sampled))[:, rows, np.maximum(seen - 1, 0)]
 
-    clear = np.where(counted & (np.abs(mean) > RESOLVED * noise), np.abs(mean), 0)
+    term = np.abs(mean)
+    clear = np.where(counted & (term > RESOLVED * noise), term, 0)
     next_one = _shifted(clear, -1)
     later = np.maximum.accumulate(next_one[:, ::-1], axis=1)[:, ::-1]
     enough = seen >= FEWEST_ORDERS
@@ -71,11 +72,13 @@ def _long_silence(silent: np.ndarray, size: np.ndarray) -> np.ndarray:
 
 
 def _shifted(array: np.ndarray, by: int, fill: float = 0.0) -> np.ndarray:
-    found = np.empty(array.shape)
+    found = np.zeros(array.shape)
+    if fill:
+        found.fill(fill)
     if by > 0:
-        found[:, by:], found[:, :by] = array[:, :-by], fill
+        found[..., by:] = array[..., :-by]
     else:
-        found[:, :by], found[:, by:] = array[:, -by:], fill
+        found[..., :by] = array[..., -by:]
     return found
 
 
@@ -89,33 +92,40 @@ def _geometric(terms: np.ndarray, least_ratio: float, sampled: bool) -> tuple[np
     """The first three fields of `Truncation`, from the means, noises and sizes of terms of which none is quiet."""
     mean, noise, size = terms
     term = np.abs(mean)
-    positions = np.arange(term.shape[1])
-    upper, lower = term + RESOLVED * noise + _TINY, np.maximum(term - RESOLVED * noise, 0)
+    margin, judged = RESOLVED * noise, np.arange(term.shape[1]) >= FEWEST_ORDERS - 1
+    upper, lower = term + margin + _TINY, np.maximum(term - margin, 0)
     before = _shifted(upper, 1, _TINY)
     pair, upper_pair = np.maximum(lower, _shifted(lower, 1)), np.maximum(upper, before)
-    by_last = np.minimum(lower / before, np.sqrt(lower / _shifted(upper, 2, _TINY)))
+    last_ratio = lower / before
+    by_last = np.minimum(last_ratio, np.sqrt(lower / _shifted(upper, 2, _TINY)))
     known_ratio = np.maximum(by_last, np.sqrt(pair / _shifted(upper_pair, 2, _TINY)))
     growth = size / (_shifted(size, 1) + _TINY)
     growth = np.maximum(growth, _shifted(growth, 1))
 
     assumed = np.where(pair > 0, least_ratio, max(least_ratio, tuning.UNRESOLVED_FALL))
     if sampled:  # the more the trees cancel, the sooner the terms turn up again
-        wary = np.maximum(growth / tuning.CANCELLATION, lower / before)
+        wary = np.maximum(growth / tuning.CANCELLATION, last_ratio)
         assumed = np.maximum(assumed, np.minimum(wary, tuning.MOST_ASSUMED_FALL))
-    least = np.maximum(np.maximum(known_ratio, _ratio_by_fours(pair, upper_pair)), assumed)
-    least = np.maximum(least, limiting_ratio(mean, noise))
+    least = np.maximum(np.maximum(known_ratio, assumed), limiting_ratio(mean, noise))
+    if term.shape[1] >= 8:
+        least = np.maximum(least, _ratio_by_fours(pair, upper_pair))
 
     reference = lower.copy()
     reference[:, 0] = np.maximum(lower[:, 0], tuning.SYMMETRIC_SHARE * size[:, 0])
     fallen_to = FALLEN * np.maximum.accumulate(reference, axis=1)
     ratio = np.maximum(least, _ratio_shown(upper_pair, reference))
-    falling = (ratio <= SLOWEST_FALL) & (upper_pair <= fallen_to) & (positions >= FEWEST_ORDERS - 1)
-    bound = np.where(falling, geometric_tail(term + noise, np.minimum(ratio, SLOWEST_FALL)), np.inf)
-    bound = np.minimum(bound, _absolute_bound(size, np.maximum(growth, least_ratio)))
+    falling = (ratio <= SLOWEST_FALL) & (upper_pair <= fallen_to) & judged
+    # Where the sizes of the samples fall, the series converges absolutely, whatever cancels.
+    growth = np.maximum(growth, least_ratio)
+    sizes_fall = growth <= SLOWEST_ABSOLUTE_FALL
+    sizes_fall[:, : FEWEST_ORDERS - 2] = False
+    ratios = np.minimum([ratio, growth, least], SLOWEST_FALL)
+    by_terms, by_sizes, by_clear_terms = geometric_tail(np.array([term + noise, size, lower]), ratios)
+    bound = np.minimum(np.where(falling, by_terms, np.inf), np.where(sizes_fall, by_sizes, np.inf))
 
     # Clear terms that have not yet fallen call for more orders, whatever the tolerance.
-    resolved = np.where(pair > fallen_to, np.inf, geometric_tail(lower, np.minimum(least, SLOWEST_FALL)))
-    return bound, np.minimum(resolved, bound), np.where(positions >= FEWEST_ORDERS - 1, known_ratio, 0)
+    resolved = np.where(pair > fallen_to, np.inf, by_clear_terms)
+    return bound, np.minimum(resolved, bound), np.where(judged, known_ratio, 0)
 
 
 def limiting_ratio(mean: np.ndarray, noise: np.ndarray) -> np.ndarray:
@@ -148,13 +158,6 @@ def _ratio_shown(upper_pair: np.ndarray, reference: np.ndarray) -> np.ndarray:
 def _inverse_distances(count: int) -> np.ndarray:
     steps = np.arange(count)[:, None] - np.arange(count) - 1
     return (steps >= 1) / np.maximum(steps, 1)
-
-
-def _absolute_bound(size: np.ndarray, growth: np.ndarray) -> np.ndarray:
-    """Where the sizes of the samples fall, the series converges absolutely, whatever cancels."""
-    falling = growth <= SLOWEST_ABSOLUTE_FALL
-    falling[:, : FEWEST_ORDERS - 2] = False
-    return np.where(falling, geometric_tail(size, np.minimum(growth, SLOWEST_ABSOLUTE_FALL)), np.inf)
 
 
 def short_series_bound(mean: np.ndarray, noise: np.ndarray, size: np.ndarray) -> float:

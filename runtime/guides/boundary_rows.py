@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from kactree.runtime.guides.differences import Differences, lagrange_weights
 from kactree.runtime.ir.path_plan import DIRICHLET, FLUX
@@ -22,6 +21,7 @@ class FaceRows(NamedTuple):
     unknown: int
     axis: int
     nodes: np.ndarray
+    x: np.ndarray  # by axis and node
 
 
 def face_rows(equation: Equation, mesh: Differences) -> list[FaceRows]:
@@ -33,15 +33,16 @@ def face_rows(equation: Equation, mesh: Differences) -> list[FaceRows]:
                 wall = equation.limits.kind_at(axis, end, unknown)
                 if wall and wall[1] in found and nodes[-end] == equation.limits.box[end, axis]:
                     on_it = np.flatnonzero(mesh.indices[axis] == end * (len(nodes) - 1))
-                    found[wall[1]].append(FaceRows(wall[0], unknown, axis, on_it))
+                    found[wall[1]].append(FaceRows(wall[0], unknown, axis, on_it, mesh.points.take(on_it, axis=1)))
     return found[FLUX] + found[DIRICHLET]
 
 
 class GhostRows(NamedTuple):
     """Nodes beyond a curved wall. Each continues the parabola along the normal that meets the wall's condition."""
 
-    nodes: np.ndarray
-    matrices: list[sparse.csr_array]  # by unknown: `matrix @ u + offset` is 0 at the nodes, and has no other rows
+    nodes: np.ndarray  # in order
+    neighbours: np.ndarray  # by unknown, node and term
+    weights: np.ndarray  # of those: with the node's own value and its offset, they add up to 0
     offsets: np.ndarray  # by unknown and node
 
 
@@ -52,8 +53,10 @@ def _distance(setting: PathSetting, wall: int, left: float, x: np.ndarray) -> tu
 def ghost_rows(equation: Equation, setting: PathSetting, mesh: Differences, left: float) -> GhostRows | None:
     problem, size = equation.problem, mesh.size
     curved = [number for number, wall in enumerate(problem.diffusion.walls) if wall.axis is None]
+    if not curved:
+        return None
     distances = np.array([_distance(setting, wall, left, mesh.points)[0] for wall in curved])
-    if not curved or not len(nodes := np.flatnonzero(~(distances >= 0).all(axis=0))):
+    if not len(nodes := np.flatnonzero(~(distances >= 0).all(axis=0))):
         return None
     owners = np.array(curved)[distances[:, nodes].argmin(axis=0)]
     feet, normals = mesh.points[:, nodes], np.zeros((size, len(nodes)))
@@ -73,8 +76,8 @@ def ghost_rows(equation: Equation, setting: PathSetting, mesh: Differences, left
     cell = np.linalg.norm(normals * lengths, axis=0)
     depth = np.linalg.norm(mesh.points[:, nodes] - feet, axis=0) / cell
     depth = depth / (1 + (depth / FARTHEST_GHOST) ** 4) ** 0.25
-    matrices, offsets = [], np.zeros((problem.unknowns, mesh.count))
-    for k, condition in enumerate(conditions):
+    neighbours, weights, offsets = [], [], []
+    for condition in conditions:
         value, by_value, by_slope = condition[0], condition[size], (condition[2 * size :] * normals).sum(axis=0)
         # An oblique condition is followed along its own direction.
         direction = np.divide(condition[2 * size :], by_slope, out=normals.copy(), where=by_slope != 0)
@@ -82,13 +85,8 @@ def ghost_rows(equation: Equation, setting: PathSetting, mesh: Differences, left
         at_wall, at_ghost = lagrange_weights(places), lagrange_weights(places + depth)[0]
         row = by_value * at_wall[0] + by_slope * at_wall[1] / cell  # the condition, by the three values
         shares = at_ghost[1:] - at_ghost[0] * row[1:] / row[0]
-        offsets[k, nodes] = at_ghost[0] * value / row[0]
-        columns, weights = [nodes[None]], [np.ones((1, len(nodes)))]
-        for share, place in zip(shares, INNER_POINTS, strict=True):
-            around, parts = mesh.interpolation(np.clip(feet + place * cell * direction, *ends))
-            columns.append(around)
-            weights.append(-share * parts)
-        entries = np.vstack(weights)
-        where = np.broadcast_to(nodes, entries.shape).ravel(), np.vstack(columns).ravel()
-        matrices.append(sparse.csr_array((entries.ravel(), where), shape=(mesh.count, mesh.count)))
-    return GhostRows(nodes, matrices, offsets)
+        offsets.append(at_ghost[0] * value / row[0])
+        inner = [mesh.interpolation(np.clip(feet + place * cell * direction, *ends)) for place in INNER_POINTS]
+        neighbours.append(np.vstack([around for around, _ in inner]).T)
+        weights.append(np.vstack([-share * parts for share, (_, parts) in zip(shares, inner, strict=True)]).T)
+    return GhostRows(nodes, *map(np.ascontiguousarray, (neighbours, weights, offsets)))

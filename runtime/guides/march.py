@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -41,7 +42,10 @@ def _backward_difference(times: list[float], to: float) -> tuple[list[float], fl
 
 
 def _combined(weights: list[float], slices: list[np.ndarray]) -> np.ndarray:
-    return sum(weight * values for weight, values in zip(weights, slices[-len(weights) :], strict=True))  # type: ignore[return-value]
+    total = weights[-1] * slices[-1]
+    for back in range(2, len(weights) + 1):
+        total += weights[-back] * slices[-back]
+    return total
 
 
 def _outgrows(scheme: Stepper, u: np.ndarray, slices: list[np.ndarray], step: float) -> bool:
@@ -62,8 +66,9 @@ def march(
     times, slices, waiting = [0.0], [data], planned[:0:-1].tolist()
     while waiting:
         scheme.equation.tick()
-        to, steps = waiting[-1], np.diff([*times[-3:], waiting[-1]])
-        ratio = (steps[1:] / steps[:-1]).max(initial=1)
+        to = waiting[-1]
+        steps = [later - earlier for earlier, later in pairwise([*times[-3:], to])]
+        ratio = max([1.0] + [later / earlier for earlier, later in pairwise(steps)])
         order = min(
             max(len(times) - (not smooth), 1), 3 if smooth and ratio < STEADY_RATIO else 2 if ratio < 3.5 else 1
         )

@@ -9,7 +9,8 @@ from functools import reduce
 
 import numpy as np
 
-from kactree.runtime.guides.mesh import middles
+from kactree.runtime.guides.differences import points_of
+from kactree.runtime.guides.mesh import distinct, evenly, middles, sums_before, widths
 from kactree.runtime.guides.scan import Features
 from kactree.runtime.guides.window import INFLATION
 from kactree.runtime.ir.path_plan import DIRICHLET
@@ -32,33 +33,30 @@ def _thinned(knots: np.ndarray, most: int) -> np.ndarray:
 def _worst_mass(sizes: np.ndarray, chances: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     sizes = np.where(np.isfinite(sizes), sizes, 0)  # a path that meets such a place is a fault
     order = np.argsort(-sizes)
-    chance, mass = (np.concatenate([[0], np.cumsum(each[order])]) for each in (chances, sizes * chances))
+    chance, mass = (sums_before(each[order]) for each in (chances, sizes * chances))
     return lambda wanted: np.interp(wanted, chance, mass)
 
 
-def _chances(knots: list[np.ndarray], limits: Limits, reach: Reach, stretch: np.ndarray, left: float) -> np.ndarray:
-    """By cell: about the largest chance, over all starts, of being there with this time left."""
-    elapsed = np.maximum(reach.trace.starts[:, :1] - left, 0)
-    rows, nearest = (
-        np.arange(len(elapsed)),
-        np.minimum((reach.elapsed < elapsed).sum(axis=1), reach.elapsed.shape[1] - 1),
-    )
-    means, deviations = reach.means[rows, nearest], WIDER * np.sqrt(reach.variances[rows, nearest].max(axis=0))
-    parts = []
-    for axis, x in enumerate(knots):
-        low, high, deviation = (
-            means[:, axis].min(),
-            means[:, axis].max(),
-            max(deviations[axis], reach.spread[axis] / 16),
-        )
+def _chances(
+    knots: list[np.ndarray], limits: Limits, reach: Reach, stretch: np.ndarray, lefts: np.ndarray
+) -> list[np.ndarray]:
+    """By axis, time left and cell. Their product is about the largest chance, over all starts, of being there."""
+    elapsed = np.maximum(reach.trace.starts[:, :1] - lefts[:, None, None], 0)
+    rows = np.arange(len(reach.elapsed))
+    nearest = np.minimum((reach.elapsed < elapsed).sum(axis=2), reach.elapsed.shape[1] - 1)
+    means, variances = reach.means[rows, nearest], reach.variances[rows, nearest]
+    lows, highs = means.min(axis=1).T[..., None], means.max(axis=1).T[..., None]
+    deviations = np.maximum(WIDER * np.sqrt(variances.max(axis=1)), reach.spread / 16).T[..., None]
+    powers, parts = np.log(INFLATION) / np.log(INFLATION * stretch), []
+    for axis, (x, low, high, deviation) in enumerate(zip(knots, lows, highs, deviations, strict=True)):
         beyond = np.maximum(np.maximum(low - x[1:], x[:-1] - high), 0) / deviation
-        power = np.log(INFLATION) / np.log(INFLATION * stretch[(x[:-1] > high).astype(int), axis])
-        beyond = np.minimum(beyond, 2 * (beyond / 2) ** power)  # a heavy tail agrees with the far quantile too
-        parts.append(np.exp(-(beyond**2) / 2) * np.minimum(np.diff(x) / (2.5 * deviation), 1 / (1 + 2 * beyond)))
+        if (stretch[:, axis] > 1).any():  # a heavy tail agrees with the far quantile too
+            beyond = np.minimum(beyond, 2 * (beyond / 2) ** np.where(x[:-1] > high, powers[1, axis], powers[0, axis]))
+        parts.append(np.exp(-(beyond**2) / 2) * np.minimum(widths(x) / (2.5 * deviation), 1 / (1 + 2 * beyond)))
         for end in (0, 1):
             if (wall := limits.kind_at(axis, end, 0)) and wall[1] == DIRICHLET:  # few paths live beside it
                 parts[-1] *= np.minimum(2 * np.abs(middles(x) - limits.box[end, axis]) / deviation, 1)
-    return reduce(np.multiply.outer, parts).ravel()
+    return parts
 
 
 def unseen_residual(
@@ -71,22 +69,27 @@ def unseen_residual(
 ) -> Callable[[np.ndarray], np.ndarray]:
     """`equation` has its guide."""
     problem, size, unknowns = equation.problem, len(nodes), equation.problem.unknowns
+    diffusion, setting = problem.diffusion, equation.setting(equation.model.guide)
+    length, side = diffusion.jet_length(size), diffusion.side
     knots = [
-        np.union1d(x, _thinned(found.sharp, MOST_SHARP_KNOTS[size])) for x, found in zip(nodes, features, strict=True)
+        distinct([x, _thinned(found.sharp, MOST_SHARP_KNOTS[size])], x[0], x[-1])
+        for x, found in zip(nodes, features, strict=True)
     ]
-    centres = np.array(np.meshgrid(*map(middles, knots), indexing="ij")).reshape(size, -1)
-    setting, length, side = (
-        equation.setting(equation.model.guide),
-        problem.diffusion.jet_length(size),
-        problem.diffusion.side,
-    )
+    centres = points_of([middles(x) for x in knots])
+    span = float(reach.trace.starts[:, 0].max())
+    times = evenly(0.0, span, 1 if diffusion.stationary else TIMES)
+    times = distinct([times, _thinned(events.sharp, MOST_SHARP_TIMES[size])], 0.0, span)
+    lefts = np.concatenate([middles(times), times[:1]])  # the last is the data's
+    by_axis = _chances(knots, equation.limits, reach, stretch, lefts * (not diffusion.stationary))
+    curved = any(wall.axis is None for wall in diffusion.walls)  # the mesh ends at the flat ones
 
-    def residual(left: float, of_data: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    def residual(slab: int) -> tuple[np.ndarray, np.ndarray]:
         """Its size, and the chance of meeting it."""
-        chances = _chances(knots, equation.limits, reach, stretch, left * (not problem.diffusion.stationary))
-        kept = np.flatnonzero(chances > NO_CHANCE)
-        kept = kept[inside(problem, equation.limits, np.full(len(kept), left), centres[:, kept].T)]
-        x = centres[:, kept]
+        chances = reduce(np.multiply.outer, [part[slab] for part in by_axis]).ravel()
+        kept, left, of_data = (chances > NO_CHANCE).nonzero()[0], lefts[slab], slab == len(lefts) - 1
+        if curved:
+            kept = kept[inside(problem, equation.limits, np.full(len(kept), left), centres[:, kept].T)]
+        x = centres.take(kept, axis=1)
         jets = setting.apply("guide", 0, left, x, unknowns * (length + 1))
         if of_data:
             found = [setting.apply("data", k, 0.0, x, 1)[0] - jets[k * length] for k in range(unknowns)]
@@ -100,12 +103,9 @@ def unseen_residual(
             found = [np.maximum(side * found[0], side * gap / equation.model.patience)]
         return np.abs(found).sum(axis=0), chances[kept]
 
-    span = float(reach.trace.starts[:, 0].max())
-    times = np.linspace(0, span, 2 if problem.diffusion.stationary else TIMES + 1)
-    times = np.union1d(times, np.minimum(_thinned(events.sharp, MOST_SHARP_TIMES[size]), span))
-    sizes, chances = zip(*map(residual, middles(times)), strict=True)
-    chances = tuple(chance * share for chance, share in zip(chances, np.diff(times) / span, strict=True))
+    sizes, chances = zip(*map(residual, range(len(times) - 1)), strict=True)
+    chances = tuple(chance * share for chance, share in zip(chances, widths(times) / span, strict=True))
     parts = [(_worst_mass(np.concatenate(sizes) * span, np.concatenate(chances)), NODES_OF_A_PATH)]
-    if not problem.diffusion.stationary:
-        parts.append((_worst_mass(*residual(0.0, of_data=True)), 1))
+    if not diffusion.stationary:
+        parts.append((_worst_mass(*residual(len(lefts) - 1)), 1))
     return lambda paths: sum((mass(MISSED / (paths * tries)) for mass, tries in parts), np.zeros(np.shape(paths)))

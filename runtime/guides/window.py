@@ -1,9 +1,12 @@
 """Where a guide must be known, and how much each place matters."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from kactree.runtime.guides.mesh import widths
+from kactree.runtime.ir.path_plan import PERIODIC
 from kactree.runtime.model.path_problem import PathProblem
 from kactree.runtime.processes.limits import Limits
 from kactree.runtime.processes.trace import Trace
@@ -13,6 +16,7 @@ NEAREST_TO_POLE = 1e-4  # of the distance at the start
 INFLATION = 3.25  # of the noise, in the paths that show the far tails: a chance of about 4e-11
 MOST_STRETCH = 6.0
 DENSITY_BINS = 16
+_SIDES = np.array([-1.0, 1.0])[:, None, None, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,23 +30,25 @@ class Window:
     poles: np.ndarray  # edges that the window stops short of, since the data is not finite there; else NaN
     stretch: np.ndarray  # of the far tails, beside Gaussian ones
 
-    def _beyond(self, axis: int, x: np.ndarray) -> np.ndarray:
-        (low, high), (below, above) = self.core[:, axis], self.tails[:, axis]
+    def beyond(self, axis: int, x: np.ndarray) -> np.ndarray:
+        """The distance from the core, in tails."""
+        (low, high), (below, above) = self.core[:, axis].tolist(), self.tails[:, axis].tolist()
         return np.maximum(np.maximum((low - x) / below, (x - high) / above), 0)
 
-    def _level(self, axis: int) -> float:
-        return 1 / (np.ptp(self.core[:, axis]) + self.tails[:, axis].sum())
+    @cached_property
+    def _levels(self) -> np.ndarray:
+        return 1 / (self.core[1] - self.core[0] + self.tails[0] + self.tails[1])
+
+    @cached_property
+    def _densities(self) -> np.ndarray:
+        """Of the paths' nodes, by bin between the quantiles and axis."""
+        return np.minimum(1 / (len(self.quantiles) * np.maximum(widths(self.quantiles), 1e-300)), 30 * self._levels)
 
     def importance(self, axis: int, x: np.ndarray) -> np.ndarray:
         """About the density of the paths along an axis, but with heavy tails, since errors travel."""
-        level, ranks = self._level(axis), self.quantiles[:, axis]
-        bins = np.clip(np.searchsorted(ranks, x) - 1, 0, len(ranks) - 2)
-        found = np.minimum(1 / (len(ranks) * np.maximum(np.diff(ranks), 1e-300)), 30 * level)[bins]
-        return level / (1 + self._beyond(axis, x) ** 2 / 2) ** 3 + found * (x >= ranks[0]) * (x <= ranks[-1])
-
-    def density(self, axis: int, x: np.ndarray) -> np.ndarray:
-        """Rather more than the density of the paths along an axis."""
-        return 2 * self._level(axis) * np.exp(-(self._beyond(axis, x) ** 2) / 2)
+        ranks = self.quantiles[:, axis]
+        found = self._densities[ranks[1:-1].searchsorted(x), axis] * ((x >= ranks[0]) & (x <= ranks[-1]))
+        return self._levels[axis] / (1 + self.beyond(axis, x) ** 2 / 2) ** 3 + found
 
     def covers(self, other: "Window") -> bool:
         """Whether it holds most of another."""
@@ -56,20 +62,26 @@ def _may_have_heavy_tails(problem: PathProblem) -> bool:
     return varies or (not diffusion.affine and any(formula.holds("x") for _, formula in diffusion.drift))
 
 
-def window_of(problem: PathProblem, limits: Limits, trace: Trace, padding: float) -> Window:
+def _reach(trace: Trace) -> np.ndarray:
+    """From the paths' middle to their outer quantiles: by end, start, node and axis."""
+    return np.maximum(widths(trace.quantiles), trace.spread / 4)
+
+
+def stretch_of(problem: PathProblem, trace: Trace) -> np.ndarray:
+    """See `Window`."""
+    if not _may_have_heavy_tails(problem):
+        return np.ones((2, problem.size))
+    # With k times the noise, the same quantiles lie where the true paths are k times as many deviations out.
+    outer = trace.again(0, INFLATION).quantiles[[0, 2]]
+    beyond = (_SIDES * (outer - trace.quantiles[1])).max(axis=(1, 2))
+    return np.clip(beyond / (INFLATION * _reach(trace).max(axis=(1, 2))), 1, MOST_STRETCH)
+
+
+def window_of(problem: PathProblem, limits: Limits, trace: Trace, padding: float, stretch: np.ndarray) -> Window:
     """It reaches `padding` times as far as the paths' outer quantiles, which lie two standard deviations out."""
-    low, middle, high = trace.quantiles
-    spread = trace.spread
-    reach = np.array([np.maximum(middle - low, spread / 4), np.maximum(high - middle, spread / 4)])
-    sides = np.array([-1.0, 1.0])[:, None, None, None]
-    far, poles = middle + sides * padding * reach, np.full((2, problem.size), np.nan)
-    stretch = np.ones((2, problem.size))
-    if _may_have_heavy_tails(problem):
-        # With k times the noise, the same quantiles lie where the true paths are k times as many deviations out.
-        outer = trace.again(0, INFLATION).quantiles[[0, 2]]
-        beyond = (sides[..., 0] * (outer - middle).reshape(2, -1, problem.size)).max(axis=1)
-        stretch = np.clip(beyond / (INFLATION * reach.max(axis=(1, 2))), 1, MOST_STRETCH)
-        far = middle + sides * reach * np.maximum(padding, INFLATION * stretch)[:, None, None]
+    middle, spread, reach = trace.quantiles[1], trace.spread, _reach(trace)
+    far = middle + _SIDES * reach * np.maximum(padding, INFLATION * stretch)[:, None, None]
+    poles = np.full((2, problem.size), np.nan)
     for end, axis in zip(*np.nonzero(np.isfinite(limits.edges)), strict=True):
         edge, inward = limits.edges[end, axis], 1 - 2 * end
         room = np.maximum(inward * (middle[..., axis] - edge), 1e-300)
@@ -85,14 +97,14 @@ def window_of(problem: PathProblem, limits: Limits, trace: Trace, padding: float
             (left < NEAR_EDGE) & ~(singular & (room > 1e-300)), 0, left
         )
         poles[end, axis] = edge if (far[end, ..., axis] != edge).all() else np.nan
-    ends = np.clip([far[0].min(axis=(0, 1)), far[1].max(axis=(0, 1))], *limits.box)
+    ends = np.array([far[0].min(axis=(0, 1)), far[1].max(axis=(0, 1))]).clip(*limits.box)
     for axis in range(problem.size):
-        kinds = [limits.kind_at(axis, end, 0) for end in (0, 1)]
-        if kinds[0] and kinds[0][1] == "periodic" and (ends[:, axis] == limits.box[:, axis]).any():
+        wall = limits.kind_at(axis, 0, 0)
+        if wall and wall[1] == PERIODIC and (ends[:, axis] == limits.box[:, axis]).any():
             ends[:, axis] = limits.box[:, axis]
-    core = np.clip([(middle - reach[0] / 2).min(axis=(0, 1)), (middle + reach[1] / 2).max(axis=(0, 1))], *ends)
-    visited = trace.x.transpose(0, 1, 3, 2)[trace.tame > 0.5]
-    ranks = np.linspace(0, len(visited) - 1, DENSITY_BINS + 1).astype(int)
-    return Window(
-        ends, core, np.maximum(reach.max(axis=(1, 2)) / 2, spread / 2), np.sort(visited, axis=0)[ranks], poles, stretch
-    )
+    core = np.array([(middle - reach[0] / 2).min(axis=(0, 1)), (middle + reach[1] / 2).max(axis=(0, 1))]).clip(*ends)
+    tame = trace.tame > 0.5
+    visited = np.array([trace.x[:, :, axis][tame] for axis in range(problem.size)])
+    visited.sort()
+    quantiles = visited.T[np.arange(DENSITY_BINS + 1) * (visited.shape[1] - 1) // DENSITY_BINS]
+    return Window(ends, core, np.maximum(reach.max(axis=(1, 2)), spread) / 2, quantiles, poles, stretch)

@@ -50,4 +50,4 @@ def shape_of(mesh: Differences, end: End, data: np.ndarray) -> Shape:
     )
     ratio = np.where(steady, ratios[:, 0] * cells[0] / cells[1], 0)
     weights = np.stack([np.ones_like(ratio), -1 - ratio, ratio], axis=1)
-    return Shape(weights[:, :: -end.side], (weights * values[:, :3]).sum(axis=1))
+    return Shape(weights[:, :: -end.side].copy(), (weights * values[:, :3]).sum(axis=1).copy())

@@ -87,6 +87,11 @@ class Diffusion:
         return self.remainder_order < 0 and self.obstacle is None and not self.coupled
 
     @property
+    def iterable(self) -> bool:
+        """Whether it is one equation in time that is nonlinear in the unknown's value alone."""
+        return self.remainder_order == 0 and len(self.data) == 1 and self.obstacle is None and not self.stationary
+
+    @property
     def gridded(self) -> bool:
         """Whether a guide can be fitted on a grid."""
         return self.variables is not None and len(self.variables) <= MOST_GRID_AXES
@@ -123,6 +128,7 @@ class PathModule:
     arrays: tuple[tuple[Formula, tuple[str, ...]], ...]  # each with its free indices; `at` says where they begin in `c`
     features: tuple[Formula, ...]  # of x: what a guide in many coordinates is a function of
     step_cost: tuple[float, ...]  # operations of one step, by power of the number of coordinates
+    directions: int  # if not 0: the equation is nonlinear in the gradient along so many alone
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "PathModule":
@@ -135,4 +141,5 @@ class PathModule:
             tuple((read(formula), tuple(free)) for formula, free in data["arrays"]),
             tuple(map(read, data["features"])),
             tuple(data["step_cost"]),
+            data["directions"],
         )

@@ -18,6 +18,7 @@ class Batch(NamedTuple):
     terms: np.ndarray
     scales: np.ndarray
     work: float  # expected nanoseconds
+    outputs: int = 1  # tallies that each job fills, one after another
 
 
 Sums = tuple[np.ndarray, Fault | None]  # tallies by replicate and job
@@ -26,7 +27,7 @@ Sums = tuple[np.ndarray, Fault | None]  # tallies by replicate and job
 def run_batch(batch: Batch, first: int, count: int, seconds: float, stop: np.ndarray = NEVER) -> Sums | None:
     """Some of the replicates; None if time ran out."""
     setting, jobs, places = batch.setting, batch.jobs, batch.places
-    scratch, tallies = setting.scratch(seconds, stop), np.zeros((count, len(jobs), LARGEST + KEPT))
+    scratch, tallies = setting.scratch(seconds, stop), np.zeros((count, len(jobs) * batch.outputs, LARGEST + KEPT))
     try:  # with a scratch of its own, since a leaf that is undefined for a pilot is no sample's fault
         means = setting.pilots and setting.pilots.own_means(setting.scratch(seconds, stop), jobs, places)
     except OutOfTime:

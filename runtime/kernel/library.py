@@ -1,6 +1,7 @@
 """A generated module, with the library that runs it. A library is the same for all PDEs, so it is built once."""
 
 import re
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from importlib import resources
 from pathlib import Path
@@ -8,33 +9,50 @@ from types import ModuleType
 
 from kactree.runtime.ir.functions import FUNCTIONS
 from kactree.runtime.ir.jet_operations import BY_SLOPE, ON_JETS, OPERATIONS
-from kactree.runtime.ir.plan import LANES
+from kactree.runtime.ir.path_plan import PathModule
+from kactree.runtime.ir.plan import LANES, Module
 from kactree.runtime.ir.source import Source
 from kactree.runtime.jit import build
 
 _INCLUDE = re.compile(r'^(?:#?include|cdef extern from) "([\w.]+)"', re.MULTILINE)
+GRID = "grid"  # the kind of guide that a library fits, and that library's name
 
 
-def sources(source: Source) -> list[Source]:
-    """All that must be built for this source to run."""
-    return [source, _library_of(source.name)] if source.name in LANES else [source]
+def sources(module: Module | PathModule) -> list[Source]:
+    """All that must be built for this module to run: its own source, and its library's if it has one."""
+    if isinstance(module, PathModule):
+        return [module.source, library_of(GRID)] if module.guide == GRID else [module.source]
+    return [module.source, library_of(module.source.name)]
+
+
+def load_whole(module: Module | PathModule, prebuilt: Path | None = None, problem: str = "") -> ModuleType:
+    """With its `library`, if it has one. `prebuilt` is a folder that may hold the binaries."""
+    if not isinstance(module, PathModule) or module.guide != GRID:
+        return load(module.source, prebuilt, problem)
+    beside = ThreadPoolExecutor(1)  # this library builds in less time than the module, so it adds none
+    library = beside.submit(build.load, library_of(GRID), prebuilt)
+    beside.shutdown(wait=False)
+    binary = load(module.source, prebuilt, problem)
+    vars(binary)["library"] = library.result()
+    return binary
 
 
 def load(source: Source, prebuilt: Path | None = None, problem: str = "") -> ModuleType:
-    """The module compiled from `source`, with its `library`. `prebuilt` is a folder that may hold the binaries."""
-    module = build.load(source, prebuilt, problem)
+    """As much as sampling needs, which is not the library that fits a guide."""
+    binary = build.load(source, prebuilt, problem)
     if source.name in LANES:
-        vars(module)["library"] = build.load(_library_of(source.name), prebuilt)
-    return module
+        vars(binary)["library"] = build.load(library_of(source.name), prebuilt)
+    return binary
 
 
 @cache
-def _library_of(method: str) -> Source:
-    name, folder = f"{method}_library", resources.files("kactree.templates")
-    files, waiting = {"operations.pxi": _operations()}, [f"{name}.pyx"]
+def library_of(purpose: str) -> Source:
+    """`purpose` is a tree method, or GRID."""
+    name, folder = f"{purpose}_library", resources.files("kactree.templates")
+    files, waiting = {} if purpose == GRID else {"operations.pxi": _operations()}, [f"{name}.pyx"]
     while waiting:
         if (file := waiting.pop()) not in files:
-            path = next(path for part in ("library", "include") if (path := folder / part / file).is_file())
+            path = next(path for part in ("library", "include", GRID) if (path := folder / part / file).is_file())
             files[file] = path.read_text(encoding="utf-8")
             waiting += _INCLUDE.findall(files[file])
     return Source(name, files)

@@ -2,6 +2,7 @@
 
 import mmap
 import os
+import threading
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,10 +12,22 @@ from kactree.runtime.support.errors import ProblemError
 
 SURELY_FITS = 1 << 28  # bytes: for less than this the system is not asked
 HUGE_PAGES = 1 << 22  # bytes: from here on NumPy asks for pages of 2 MB
+MOST_SHARED = 1 << 25  # bytes that a thread holds on to, since fresh pages would slow a small solve
 _GROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+_of_thread = threading.local()
 
 
 def reserve(length: int) -> np.ndarray | mmap.mmap:
+    """A workspace for this thread's calls of a kernel. A call leaves nothing in it, so small ones are all the same."""
+    if length > MOST_SHARED:
+        return _untouched(length)
+    if len(getattr(_of_thread, "shared", ())) < length:
+        _of_thread.shared = _untouched(length)
+    return _of_thread.shared
+
+
+def _untouched(length: int) -> np.ndarray | mmap.mmap:
     """Bytes that cost nothing until they are written. Few of a workspace's ever are, and far apart."""
     if length < HUGE_PAGES:
         return np.empty(length, dtype=np.uint8)

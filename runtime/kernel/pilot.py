@@ -9,6 +9,7 @@ import numpy as np
 from kactree.runtime.ir.plan import Tables
 from kactree.runtime.support.clock import OutOfTime
 
+QUARTERS = 4  # numbers in a mean, as in templates/library/quarters.pxi
 ROWS_AT_ONCE = 32  # a pilot comes back to Python this often, so that Ctrl-C is heard
 
 
@@ -33,7 +34,7 @@ class Pilots:
 
     def __init__(self, kernel: Any, tables: Tables, orders: int, pilot: Pilot) -> None:
         self.kernel, self.tables, self.orders, self.pilot = kernel, tables, orders, pilot
-        self._shared, self._left = _Progress(pilot.places, None), float(pilot.places[:, 0].mean())
+        self._shared, self._left = _Progress(pilot.places, None), float(pilot.places[:, 0].sum()) / len(pilot.places)
         self._by_place: dict[bytes, tuple[_Progress, int]] = {}
         self._lock = threading.Lock()
 
@@ -55,7 +56,7 @@ class Pilots:
 
     def _at(self, place: np.ndarray) -> tuple[_Progress, int]:
         if (key := place.tobytes()) not in self._by_place:
-            means = np.zeros((self.tables.generations[-1], self.orders + 1))
+            means = np.zeros((self.tables.generations[-1], self.orders + 1, QUARTERS))
             self._by_place[key] = _Progress(place[None].copy(), means), means.ctypes.data
         return self._by_place[key]
 

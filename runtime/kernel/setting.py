@@ -5,6 +5,7 @@ import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import accumulate
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -204,5 +205,5 @@ def _constants(
         instance.parameters[formula.name] if rank == PACKED else instance.constant(formula, ("i", "j")[:rank], frozen)
         for formula, rank in module.constants + (tables.constants if tables else ())
     ]
-    offsets = np.cumsum([0, *map(np.size, values)], dtype=np.int64)
-    return Constants(np.concatenate([*map(np.ravel, values), [0.0]]), offsets, len(module.constants))
+    offsets = np.array([0, *accumulate(map(np.size, values))], dtype=np.int64)
+    return Constants(np.concatenate([*values, 0.0], axis=None), offsets, len(module.constants))

@@ -58,8 +58,8 @@ class Paper(Sampler):
     def heavy_tails(self, index: float, order: int) -> str:
         return reasons.heavy_tails(index, "Try a higher rate, a shorter horizon, or the default method.")
 
-    def guess_cost(self, orders: np.ndarray, below: np.ndarray) -> np.ndarray:
-        return super().guess_cost(orders, below) * np.exp(min(2 * self.lifetimes, 30))
+    def first_leaves(self) -> float:
+        return np.exp(min(2 * self.lifetimes, 30))
 
     def truncation(self, tally: Tally, chosen: np.ndarray, terms: Terms, known: np.ndarray) -> Truncation:
         """The trees that are cut should add less than those that just reach the last generation."""

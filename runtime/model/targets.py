@@ -19,14 +19,31 @@ class Asked(NamedTuple):
 
     x: np.ndarray
     components: list[Derivative]
-    by: tuple[Formula, ...]  # further differentiations: by t, by T, or by one number of a parameter
+    further: list[tuple[Formula, ...]]  # by component: differentiations by t, by T, or by one number of a parameter
     point: np.ndarray
     component: np.ndarray
     divisor: np.ndarray  # 0 where the derivative is known to vanish, and the target is the value
 
     @property
-    def is_value(self) -> bool:
-        return not (self.by or any(self.components))
+    def by(self) -> tuple[Formula, ...]:
+        """Those of `further`, where the targets are of one kind."""
+        return self.further[self.component[0]]
+
+    @property
+    def order(self) -> int:
+        """Of the derivative, where the targets are of one kind."""
+        return len(self.by) + len(self.components[self.component[0]])
+
+    def kinds(self) -> list[np.ndarray]:
+        """The targets, in sets that have the same `by` and `order`."""
+        keys = [(by, len(axes)) for by, axes in zip(self.further, self.components, strict=True)]
+        numbers = {key: number for number, key in enumerate(keys)}
+        kind = np.array([numbers[key] for key in keys])[self.component]
+        return [np.flatnonzero(kind == each) for each in np.unique(kind)]
+
+    def variables(self, target: int) -> list[Formula]:
+        """All that it is differentiated by."""
+        return [*(Formula("x", indices=(axis,)) for axis in self.axes(target)), *self.further[self.component[target]]]
 
     def axes(self, target: int) -> Derivative:
         return self.components[self.component[target]] if self.divisor[target] else ()
@@ -56,6 +73,8 @@ class Targets:
         return len(self.places)
 
     def subset(self, chosen: np.ndarray) -> "Targets":
+        if len(chosen) == len(self) and chosen.tolist() == list(range(len(self))):
+            return self
         arrays = {name: getattr(self, name)[chosen] for name in ("places", "which", "scales", "tol")}
         return replace(self, **arrays, asked=self.asked and self.asked.subset(chosen))
 
@@ -100,6 +119,8 @@ def positions(instance: Instance, x: np.ndarray) -> np.ndarray:
     """x = 0 on a logarithmic axis goes to minus infinity, which is where its paths stay."""
     y, forms = x.copy(), _forms(instance)
     axes = logarithmic_axes(instance)
+    if forms is None and not len(axes):
+        return y
     with np.errstate(divide="ignore", invalid="ignore"):
         y[:, axes] = np.log(x[:, axes])
         return y if forms is None else np.where(forms != 0, y[:, None, :] * forms, 0).sum(axis=2)
@@ -131,7 +152,11 @@ def targets_of(
 
     Components that are multiples of one derivative share a target, as do all of a ridge function's gradient.
     """
-    places = np.column_stack([left, positions(instance, x)])
+    places = np.concatenate([left[:, None], positions(instance, x)], axis=1)
+    if components == [()]:  # the value itself, where each point is a target
+        points, zeros, ones = np.arange(len(x)), np.zeros((len(x), 1), dtype=int), np.ones((len(x), 1))
+        asked = Asked(x, components, [()], points, zeros[:, 0], ones[:, 0])
+        return Targets(unknown, ((),), places, zeros, ones, tol * ones[:, 0], asked), points[:, None], ones
     combinations = [_in_reduced_coordinates(instance, x, axes) for axes in components]
     derivatives = {d: k for k, d in enumerate(sorted({d for combination in combinations for d in combination}))}
     count, width = len(x), max(map(len, combinations))
@@ -156,7 +181,8 @@ def targets_of(
     tols = tol / np.where(largest > 0, largest, 1)
     shared = (np.tile(np.arange(count), len(which)), np.repeat(firsts, count), factor[:, firsts].T.ravel())
     arrays = (np.tile(places, (len(which), 1)), np.vstack(which), np.vstack(scales), tols)
-    return Targets(unknown, tuple(derivatives), *arrays, Asked(x, components, (), *shared)), owner, factor
+    asked = Asked(x, components, [()] * len(components), *shared)
+    return Targets(unknown, tuple(derivatives), *arrays, asked), owner, factor
 
 
 def targets_as_asked(
@@ -165,7 +191,8 @@ def targets_as_asked(
     """Like `targets_of`, for the methods on the equation's own paths: they choose their own coordinates."""
     owner = np.arange(len(x) * len(components)).reshape(len(x), -1)
     point, component = np.divmod(owner.ravel(), len(components))
-    asked, nothing = Asked(x, components, by, point, component, np.ones(owner.size)), np.zeros((owner.size, 0))
+    asked = Asked(x, components, [by] * len(components), point, component, np.ones(owner.size))
+    nothing = np.zeros((owner.size, 0))
     targets = Targets(unknown, (), left[point, None], nothing, nothing, np.full(owner.size, tol), asked)
     return targets, owner, np.ones(owner.shape)
 

@@ -91,6 +91,7 @@ class PathSetting:
     anchors: int = 0  # of the Brownian bridge
     inner_blocks: int = 1  # behind one sample of the remainder
     unknown: int = 0
+    kernel_class: str = "Kernel"  # in the module
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
     pilots = None
 
@@ -98,7 +99,8 @@ class PathSetting:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     def open(self, binary: Any) -> "PathSetting":
-        self.kernel = binary.Kernel(self.models, self.meshes, self.anchors, self.inner_blocks, self.unknown)
+        kernel = getattr(binary, self.kernel_class)
+        self.kernel = kernel(self.models, self.meshes, self.anchors, self.inner_blocks, self.unknown)
         self._functions = {name: number for number, name in enumerate(binary.FUNCTIONS)} | {"guide": -1}
         self._own = threading.local()
         return self

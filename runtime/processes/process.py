@@ -48,6 +48,7 @@ class Stencils(NamedTuple):
     models: np.ndarray  # positions in `equations`; -1 for no term
     places: np.ndarray  # the time left, then the position
     scales: np.ndarray  # the weight in the value, then that in a check on the stencil's own error
+    known: np.ndarray | float = 0.0  # the part of the value that needs no paths
 
 
 Clock = Callable[[np.ndarray], np.ndarray]  # from times left to shares that grow from 0 to 1: cells are even in these

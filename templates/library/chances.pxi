@@ -45,13 +45,13 @@ cdef double to_chances(double* sizes, int count) noexcept nogil:
     return total
 
 
-cdef double joint_mean(const Tables* t, const double* means, const int* child, int count, int order) noexcept nogil:
+cdef quarters joint_mean(const Tables* t, const quarters* means, const int* child, int count, int order) noexcept nogil:
     # The same sum with signs, for leaves that are held at their means.
-    cdef double joint[MOST_ORDERS]
-    cdef const double* own
+    cdef quarters joint[MOST_ORDERS]
+    cdef const quarters* own
     cdef int c, n, k
     for n in range(order + 1):
-        joint[n] = n == 0
+        joint[n] = in_each_quarter(n == 0)
     for c in range(count):
         own = means + child[0] * t.orders
         for n in range(order, -1, -1):
@@ -66,13 +66,13 @@ cdef void average_row(Walk* w, int number, int order) noexcept nogil:
     cdef const Tables* t = <const Tables*>w.model.tables
     cdef const Row* row = &t.rows[number]
     cdef const Branch* branch
-    cdef double mean = 0, joint
+    cdef quarters mean = in_each_quarter(0), joint
     cdef int k
     for k in range(row.branch_count):
         branch = &t.branches[row.first_branch + k]
         joint = joint_mean(t, w.means, branch.children, branch.factors + branch.subtrees, order - 1)
         mean += branch.coefficient * ways_to_open(w, row.slots, branch.opened) * joint
-    w.means[number * t.orders + order] = mean / order
+    w.means[number * t.orders + order] = mean * (1.0 / order)
 
 
 cdef void weigh_row(Walk* w, int number, int order, double left) noexcept nogil:

@@ -10,6 +10,7 @@
 KT_INLINE void set_to(vec *y, double x) { KT_EACH(i) KT_I(y) = kt_fill(x); }
 KT_INLINE void set_root(vec *y, const vec *a) { KT_EACH(i) KT_I(y) = kt_sqrt(KT_I(a)); }
 KT_INLINE void set_scaled(vec *y, const vec *a, double x) { KT_EACH(i) KT_I(y) = x * KT_I(a); }
+KT_INLINE void set_affine(vec *y, const vec *a, double x, double shift) { KT_EACH(i) KT_I(y) = x * KT_I(a) + shift; }
 KT_INLINE void set_difference(vec *y, const vec *a, const vec *b) { KT_EACH(i) KT_I(y) = KT_I(a) - KT_I(b); }
 KT_INLINE void set_product(vec *y, const vec *a, const vec *b, double x, double shift) {
     KT_EACH(i) KT_I(y) = x * KT_I(a) * KT_I(b) + shift;
@@ -18,6 +19,15 @@ KT_INLINE void multiply_by(vec *y, const vec *a) { KT_EACH(i) KT_I(y) *= KT_I(a)
 KT_INLINE void divide_by(vec *y, const vec *a) { KT_EACH(i) KT_I(y) /= KT_I(a); }
 KT_INLINE void add_scaled(vec *y, const vec *a, double x) { KT_EACH(i) KT_I(y) += x * KT_I(a); }
 KT_INLINE void add_product(vec *y, const vec *a, const vec *b, double x) { KT_EACH(i) KT_I(y) += x * KT_I(a) * KT_I(b); }
+KT_INLINE void average_with(vec *y, const vec *a) { KT_EACH(i) KT_I(y) = 0.5 * (KT_I(y) + KT_I(a)); }
+
+/* Through start + drift * time. A path at minus infinity, the logarithm of 0, stays there. */
+KT_INLINE void reflect(vec *y, const vec *start, const vec *time, double drift) {
+    KT_EACH(i) {
+        kt_piece middle = KT_I(start) + drift * KT_I(time);
+        KT_I(y) = KT_IF(KT_I(y) == middle, middle, 2.0 * middle - KT_I(y));
+    }
+}
 
 KT_INLINE int is_finite(const vec *a) {
     kt_piece zeros = {0};
@@ -33,9 +43,9 @@ KT_INLINE int exceeds(const vec *a, double level) {
 }
 
 /* Running sums of value + correction, of its square, and of |value + centre|. */
-KT_INLINE void add_moments(vec *moments, const vec *value, double correction, double centre) {
+KT_INLINE void add_moments(vec *moments, const vec *value, const vec *correction, double centre) {
     KT_EACH(i) {
-        kt_piece sample = KT_I(value) + correction;
+        kt_piece sample = KT_I(value) + KT_I(correction);
         KT_I(moments) += sample;
         KT_I(moments + 1) += sample * sample;
         KT_I(moments + 2) += kt_abs(KT_I(value) + centre);

@@ -128,9 +128,8 @@ cdef inline void move(
         step_rest(w, &shape.rest, g, x + w.model.size, span, to + w.model.size)
 
 
-cdef inline void multiply_by_leaf(Walk* w, Shape* shape, const Node* node, const vec* x, const vec* left) noexcept nogil:
+cdef void leaf_of(Walk* w, Shape* shape, const Node* node, const vec* x, const vec* left, vec* out) noexcept nogil:
     cdef const Row* row = node.row
-    cdef vec value
     go_to(w, x, left)
     if w.model.indexed:
         claim_axes(w, row.code, node.slots)
@@ -138,11 +137,28 @@ cdef inline void multiply_by_leaf(Walk* w, Shape* shape, const Node* node, const
             sum_rest(w, shape, x)
         else:
             sum_others(w, row.code)
-    if not leaf_here(w, row.code, node.leaf, row.leaf_cost, node.slots, &value) and w.fault[0] == 0:
-        note_fault(w, row.code[0], &value)
+    if not leaf_here(w, row.code, node.leaf, row.leaf_cost, node.slots, out) and w.fault[0] == 0:
+        note_fault(w, row.code[0], out)
         if w.model.settings[SPARSE]:
-            complete_fault(w, shape, node.reads, x, first_not_finite(&value))
-    multiply_by(&w.product, &value)
+            complete_fault(w, shape, node.reads, x, first_not_finite(out))
+
+
+cdef inline bint is_worth_mirroring(Walk* w, const Row* row, const Gaussian* g) noexcept nogil:
+    # It about halves the variance, so the leaf must not cost much more than its step.
+    return not w.model.settings[SPARSE] and 0 < row.leaf_cost <= 2 * DRAW * g.noises
+
+
+cdef inline void average_with_mirror(
+    Walk* w, Shape* shape, const Node* node, const Gaussian* g, const Node* parent, vec* value
+) noexcept nogil:
+    # The opposite step cancels the leaf's slope. In a product of leaves, quasi-random points would not.
+    cdef vec opposite
+    cdef int i
+    for i in range(w.model.size):
+        reflect(parent.spare + i, parent.x + i, parent.known, g.generator.drift[i])
+    leaf_of(w, shape, node, parent.spare, NULL, &opposite)
+    average_with(value, &opposite)
+    w.work += 1 + 0.5 * w.model.size
 
 
 cdef void complete_fault(Walk* w, const Shape* shape, uint64_t reads, const vec* x, int lane) noexcept nogil:
@@ -182,7 +198,8 @@ cdef inline void follow_paths(Walk* w, Shape* shape, const vec* left, const vec*
         node = shape.nodes + n
         parent = shape.nodes + node.parent
         if node.kind == FACTOR:
-            multiply_by_leaf(w, shape, node, parent.x, parent.left)
+            leaf_of(w, shape, node, parent.x, parent.left, &value)
+            multiply_by(&w.product, &value)
             continue
         g = &w.model.gaussian[node.row.generator]
         if g.growth != 0 and not grows:
@@ -196,10 +213,12 @@ cdef inline void follow_paths(Walk* w, Shape* shape, const vec* left, const vec*
                     w, g, node.row.code + 2, node.row.code[1], node.slots, parent.x, parent.known, parent.spare,
                     data_at, node.row.code, &value,
                 )
-                multiply_by(&w.product, &value)
             else:
                 move(w, shape, g, node.reads, parent.x, parent.known, parent.spare)
-                multiply_by_leaf(w, shape, node, parent.spare, NULL)
+                leaf_of(w, shape, node, parent.spare, NULL, &value)
+                if shape.ends > 1 and is_worth_mirroring(w, node.row, g):
+                    average_with_mirror(w, shape, node, g, parent, &value)
+            multiply_by(&w.product, &value)
             continue
         place_branching(w, shape, node, parent.left)
         node.known, node.x, node.spare = parent.known, parent.x, parent.spare

@@ -24,6 +24,8 @@ include "bridge.pxi"
 cdef enum:                  # settings
     ROUGH, HERMITE_STEPS, PACE, CONTROLLED, BRIDGED, SPARSE
 
+cdef double LEANING = 0.7   # two leaves share about half of their way, and so the root of that of their spread
+
 
 cdef inline void start_from(Walk* w, const vec* x) noexcept nogil:
     cdef Shape* shape = <Shape*>w.own
@@ -52,6 +54,7 @@ cdef inline void sample(
     # `out` is the walk's `product`.
     cdef const Tables* t = <const Tables*>w.model.tables
     cdef Shape* shape = <Shape*>w.own
+    cdef double power = 1
     cdef int k
     if t.sizes[term.row * t.orders + order] == 0:
         set_to(out, 0)
@@ -62,12 +65,29 @@ cdef inline void sample(
         shape.only_shape_of = term if shape.choices == 0 and w.slots_drawn == 0 else NULL
         shape.ahead_key = ~w.key
     follow_shape(w, shape, left, x, spare)
-    # Much of the noise lies in which shape is drawn. The tree with its leaves held at their means has that noise
-    # alone, and its mean is known.
-    if w.model.settings[CONTROLLED] and not w.model.settings[BRIDGED]:
-        w.correction = w.means[term.row * t.orders + order] - w.tree.scale * shape.control
+    # Much of the noise lies in which shape is drawn, and in the weight of the widened step. The tree with its leaves
+    # held at their means has that noise alone, and its mean is known. Order 0 finds a level of its own.
+    if order and w.model.settings[CONTROLLED] and not w.model.settings[BRIDGED]:
         for k in range(order):
-            w.correction *= v_lane(left[0], 0)
+            power *= v_lane(left[0], 0)
+        w.control = power * w.tree.scale * mean_of_quarters(shape.control)
+        w.control_mean = power * mean_of_quarters(w.means[term.row * t.orders + order])
+
+
+cdef quarters means_by_quarter(Walk* w, const Row* row, const vec* value) noexcept nogil:
+    # The leaves of a tree share a part of their path, so they vary together. The control does the same: it is the mean
+    # of four products, in each of which every leaf leans toward one quarter of the pilot's first normal number.
+    cdef double mean = v_sum(value[0]) / KT_LANES, share = LEANING * QUARTERS / KT_LANES
+    cdef quarters found = in_each_quarter(mean)
+    cdef vec first
+    cdef int lane
+    if row.kind == CONSTANT or row.kind == WEIGHT or w.model.settings[SPARSE]:  # they do not start with the same step
+        return found
+    seek(w, w.block)
+    first = stream_uniform(&w.stream)
+    for lane in range(KT_LANES):
+        (<double*>&found)[<int>(QUARTERS * v_lane(first, lane))] += share * (v_lane(value[0], lane) - mean)
+    return found
 
 
 cdef void measure_row(Walk* w, int number, const vec* left, const vec* x, vec* spare) noexcept nogil:
@@ -76,7 +96,8 @@ cdef void measure_row(Walk* w, int number, const vec* left, const vec* x, vec* s
     cdef const Row* row = &t.rows[number]
     cdef int slots[MOST_SLOTS]
     cdef int draws = 1 if not row.slots else 4 if t.draws == NULL else 16, draw
-    cdef double size = 0, mean = 0
+    cdef double size = 0
+    cdef quarters means = in_each_quarter(0)
     cdef vec value, later
     if ways_to_open(w, 0, row.slots) == 0:
         return
@@ -96,8 +117,8 @@ cdef void measure_row(Walk* w, int number, const vec* left, const vec* x, vec* s
             follow_shape(w, <Shape*>w.own, left, x, spare)
             value = w.weight * w.product
         size += v_sum(value * value) / (draws * KT_LANES)
-        mean += v_sum(value) / (draws * KT_LANES)
-    w.means[number * t.orders] = mean if isfinite(size) else 0.0
+        means += means_by_quarter(w, row, &value) * (1.0 / draws)
+    w.means[number * t.orders] = means if isfinite(size) else in_each_quarter(0)
     size = sqrt(size) if isfinite(size) else 1.0
     if w.means == t.means and (size > 0 or row.kind != CONSTANT or row.slots):
         t.sizes[number * t.orders] = max(size, TINY)
@@ -141,7 +162,7 @@ cdef class SeriesKernel(TableKernel):
         cdef int64_t count = len(places)
         cdef int number
         if means is not None:
-            w.means = <double*>address(means)
+            w.means = <quarters*>address(means)
         with nogil:
             load_start(w, start, count)
             start_from(w, w.stack)
@@ -156,7 +177,7 @@ cdef class SeriesKernel(TableKernel):
         cdef Walk* w = self.begin(scratch)
         cdef int number, below
         if means is not None:
-            w.means = <double*>address(means)
+            w.means = <quarters*>address(means)
         with nogil:
             for number in range(self.tables.row_count - 1, -1, -1):
                 below = order - self.tables.rows[number].generation
@@ -165,8 +186,9 @@ cdef class SeriesKernel(TableKernel):
                     if w.means == self.tables.means:
                         weigh_row(w, number, below, left)
 
-    def is_possible(self, int row, int order):
-        return self.tables.sizes[row * self.tables.orders + order] > 0
+    def size(self, int row, int order):
+        """By the pilot, about that of a tree in unit time; 0 if there is no such tree."""
+        return self.tables.sizes[row * self.tables.orders + order]
 
 
 KERNEL = SeriesKernel

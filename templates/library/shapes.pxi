@@ -43,12 +43,13 @@ cdef struct Shape:
     Node* nodes             # depth first; the first stands for the point asked for
     int count
     int branchings
+    int ends                # nodes that reach the data
     double paces[MOST_ORDERS]  # the time left at a branching has the density r^(pace - 1), as the trees below it grow
     int last_branching
     Birth* waiting
     int waiting_count
     double factor           # the tree's constants
-    double control          # the product of its leaves and factors, had each been its mean
+    quarters control        # the product of its leaves and factors, had each been its mean
     double uniform          # chooses the shape
     double width            # that `uniform` has been cut to
     int choices             # made by chance
@@ -133,6 +134,7 @@ cdef int take_branch(Walk* w, const Row* row, Leaf written, const int* slots) no
     cdef Birth birth = shape.waiting[shape.waiting_count]
     if birth.order == 0:
         add_node(shape, END, birth.parent, row, slots).leaf = written
+        shape.ends += 1
         shape.control *= w.means[(row - t.rows) * t.orders]
         return -1
 
@@ -152,7 +154,7 @@ cdef int take_branch(Walk* w, const Row* row, Leaf written, const int* slots) no
         node.number = shape.branchings
         shape.paces[node.number] = max(birth.order * w.model.settings[PACE], 1.0 if row.code[1] else 0.5)
         shape.branchings += 1
-    shape.control /= birth.order
+    shape.control *= 1.0 / birth.order
     cdef const int* child = branch.children
     cdef int k
     for k in range(branch.factors):
@@ -173,10 +175,11 @@ cdef void take_factor(Walk* w, const Row* row, Leaf written, const int* slots) n
 
 cdef inline void draw_shape(Walk* w, Shape* shape, const Row* row, const int* slots, int order) noexcept nogil:
     shape.count = shape.waiting_count = 1
-    shape.branchings = shape.choices = 0
+    shape.branchings = shape.ends = shape.choices = 0
     shape.waiting[0].parent = 0
     shape.waiting[0].order = order
-    w.tree.scale = shape.factor = shape.control = shape.width = 1
+    w.tree.scale = shape.factor = shape.width = 1
+    shape.control = in_each_quarter(1)
     if order:
         shape.uniform = stream_shape(&w.stream)
     grow(w, row, slots)

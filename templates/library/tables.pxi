@@ -36,7 +36,7 @@ cdef struct Row:
     const int* code
     void* function          # of the source, if that holds its branches
     Leaf leaf
-    double leaf_cost
+    double leaf_cost        # 0 if the source does not write the leaf out
 
 cdef struct Tables:
     int row_count
@@ -53,7 +53,7 @@ cdef struct Tables:
     int* row_of             # by place in the source's CODES
     int most_children       # of a branch
     double* sizes           # [row, order]
-    double* means           # [row, order]
+    quarters* means         # [row, order]
     double* chances         # [order, branch], cumulative within a row
     void* radial            # the series' `Radial`, if the problem has that symmetry
 
@@ -263,7 +263,7 @@ cdef class TableKernel(Kernel):
         t.branches = <Branch*>self.zeros(t.branch_count * sizeof(Branch))
         t.row_of = <int*>self.zeros(len(codes) // sizeof(void*) * sizeof(int))
         t.sizes = <double*>self.zeros(<size_t>t.row_count * t.orders * sizeof(double))
-        t.means = <double*>self.zeros(<size_t>t.row_count * t.orders * sizeof(double))
+        t.means = <quarters*>self.zeros(<size_t>t.row_count * t.orders * sizeof(quarters))
         t.chances = <double*>self.zeros(<size_t>t.branch_count * t.orders * sizeof(double))
         read_tables(t, <const double*>self.array(setting.tables, "program"), words)
         for k in range(t.row_count):
@@ -272,9 +272,10 @@ cdef class TableKernel(Kernel):
                 t.row_of[row.in_source] = k
                 row.function = (<void**><char*>codes)[row.in_source]
             place = leaf_of.get((<const char*>row.code)[: row.code_length * sizeof(int)], -1)
-            if len(leaves) and row.kind != CONSTANT and place >= 0:
-                row.leaf = (<Leaf*><char*>leaves)[place]
+            if row.kind != CONSTANT and place >= 0:
                 row.leaf_cost = leaf_costs[place]
+                if len(leaves):
+                    row.leaf = (<Leaf*><char*>leaves)[place]
         self.model.tables = t
 
     cdef Walk* begin(self, object scratch) except NULL:

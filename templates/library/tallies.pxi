@@ -12,7 +12,7 @@ cdef void sample_block(
     Walk* w, int64_t block, int order, const Term* terms, const double* scales, int count, vec* out
 ) noexcept nogil:
     # Every term takes the same random numbers, so that a difference of terms has little noise.
-    cdef double correction = 0
+    cdef double control = 0, control_mean = 0
     cdef int k
     cdef bint begun = False
     w.marked = False
@@ -21,20 +21,26 @@ cdef void sample_block(
             seek(w, block)
             w.widening = w.model.widening
             set_to(&w.weight, 1)
-            w.correction = 0
+            w.control = w.control_mean = 0
             sample(w, &terms[k], order, &w.left, w.stack, w.stack + w.model.stride, &w.product)
             if begun:
                 add_product(out, &w.weight, &w.product, scales[k])
             else:
                 set_product(out, &w.weight, &w.product, scales[k], 0)
             begun = True
-            correction += scales[k] * w.correction
+            control += scales[k] * w.control
+            control_mean += scales[k] * w.control_mean
     if not begun:
         set_to(out, 0)
-    w.correction = correction if isfinite(correction) else 0.0
+        set_to(&w.weight, 1)
+    if not isfinite(control - control_mean):
+        control = control_mean = 0
+    w.control, w.control_mean = control, control_mean
 
 
-cdef void add_first_lanes(vec* moments, const vec* value, double correction, double centre, int count) noexcept nogil:
+cdef void add_first_lanes(
+    vec* moments, const vec* value, const vec* correction, double centre, int count
+) noexcept nogil:
     # The last block may have lanes past the count asked for.
     cdef vec[3] whole
     cdef int k, lane
@@ -59,7 +65,7 @@ cdef void tally_blocks(
     Walk* w, uint64_t key, int order, int64_t first, int64_t samples,
     const double* place, const Term* terms, const double* scales, int count, double* tally,
 ) noexcept nogil:
-    cdef vec value
+    cdef vec value, correction
     cdef vec[3] moments     # the sums of the samples, of their squares, and of their sizes
     cdef double centre = 0, begun = w.work
     cdef int64_t block
@@ -83,10 +89,11 @@ cdef void tally_blocks(
             keep_largest(tally, v_largest(value))
         if centre != 0:
             add_scaled(&value, &w.weight, -centre)
+        set_affine(&correction, &w.weight, -w.control, w.control_mean)
         if samples - block * KT_LANES >= KT_LANES:
-            add_moments(moments, &value, w.correction, centre)
+            add_moments(moments, &value, &correction, centre)
         else:
-            add_first_lanes(moments, &value, w.correction, centre, <int>(samples - block * KT_LANES))
+            add_first_lanes(moments, &value, &correction, centre, <int>(samples - block * KT_LANES))
         if w.marked:  # by the paper's method, which has one lane
             tally[MARKED_SUM] += v_lane(value, 0)
             tally[MARKED_SIZES] += fabs(v_lane(value, 0))
@@ -109,7 +116,7 @@ def run_jobs(Kernel kernel, scratch, uint64_t seed, int first_replicate, jobs, p
     cdef const double* place = <const double*>address(places)
     cdef const Term* term = <const Term*>address(terms)
     cdef const double* scale = <const double*>address(scales)
-    cdef double** own_means = NULL if means is None else <double**>address(means)
+    cdef quarters** own_means = NULL if means is None else <quarters**>address(means)
     cdef double* tally = <double*>address(tallies)
     cdef int replicates = len(tallies), width = scales.shape[1], replicate
     cdef int64_t count = len(jobs), k, target

@@ -3,6 +3,7 @@
 include "sampler.pxi"
 include "in_place.pxi"
 include "streams.pxi"
+include "quarters.pxi"
 include "jets.pxi"
 
 cdef extern from *:
@@ -93,8 +94,9 @@ cdef struct Walk:           # one thread's own
     vec* stack              # positions, one for each level of a tree
     void* own               # the method's own workspace
     double widening
-    double* means           # [row, order] of the tables: a tree's mean, had each leaf been its own
-    double correction       # has mean 0, and is added to the sample
+    quarters* means         # [row, order] of the tables: a tree's mean, had each leaf been its own
+    double control          # times `weight`, it is taken out of the sample
+    double control_mean     # and this is put back
     # The leaf being evaluated.
     Place place
     int own_count

@@ -62,13 +62,29 @@ KT_OUTLINE void spline_moment(Moment *m, const double *times, int64_t slices, co
     }
 }
 
+/* A choice that no branch predictor can learn, so that it is compiled to a conditional move. */
+#define KT_COIN_TOSS(condition) (condition)
+#ifdef __has_builtin
+#if __has_builtin(__builtin_expect_with_probability)
+#undef KT_COIN_TOSS
+#define KT_COIN_TOSS(condition) __builtin_expect_with_probability(condition, 1, 0.5)
+#endif
+#endif
+
 /* An axis is packed as: cells, the nodes, and for each cell its four B-splines by powers of the distance from its
-   left end. Beyond the ends the outer cells go on. All lanes search at once, so that their loads overlap. */
+   left end. Beyond the ends the outer cells go on. Eight lanes search at once, so that their loads overlap. */
 KT_OUTLINE void spline_cells(const double *axis, const double *x, int64_t *cell) {
     const double *nodes = axis + 1;
-    for (int lane = 0; lane < KT_LANES; lane++) cell[lane] = 0;
-    for (int64_t span = (int64_t)axis[0]; span > 1; span -= span / 2)
-        for (int lane = 0; lane < KT_LANES; lane++) cell[lane] += -(int64_t)(nodes[cell[lane] + span / 2] <= x[lane]) & span / 2;
+    for (int first = 0; first < KT_LANES; first += 8) {
+        const double *at[8];
+        KT_UNROLL for (int k = 0; k < 8; k++) at[k] = nodes;
+        for (int64_t span = (int64_t)axis[0]; span > 1; span -= span / 2)
+            KT_UNROLL for (int k = 0; k < 8; k++) {
+                const double *middle = at[k] + span / 2;
+                at[k] = KT_COIN_TOSS(*middle <= x[first + k]) ? middle : at[k];
+            }
+        KT_UNROLL for (int k = 0; k < 8; k++) cell[first + k] = at[k] - nodes;
+    }
 }
 
 KT_INLINE void kt_basis(const double *axis, int64_t cell, double x, kt_four *basis) {

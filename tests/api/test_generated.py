@@ -51,6 +51,7 @@ sys.modules.update(sympy=None, Cython=None, jinja2=None, setuptools=None)
 import front
 from solver_cases import bits
 front.solve(0, parameters={"T": 2}, tol=1e-3, seed=1)  # "auto" turns to other methods here
+front.solve(0, method="guided", seed=1)  # a library fits its guide
 print(bits(front.solve(0, tol=1e-5, seed=1)), bits(front.solve(0, method="paper", seed=1)), front.mechanism)
 """
     solver = solver_of()

@@ -65,8 +65,8 @@ class Bounded(Sampler):
         self.setting.open(self.binary)
         self.need_density(targets.axes(), targets.unknown)
 
-    def guess_cost(self, orders: np.ndarray, below: np.ndarray) -> np.ndarray:
-        return super().guess_cost(orders, below) * 2 * np.exp(self.size)
+    def first_leaves(self) -> float:
+        return 2 * np.exp(self.size)
 
     def objections(self, tally: Tally, chosen: np.ndarray) -> Iterator[tuple[int, str]]:
         interval = f"[{self.bounds.low:.4g}, {self.bounds.high:.4g}]"

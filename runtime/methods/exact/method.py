@@ -154,7 +154,8 @@ class ExactRun(Run):
 def sums_exactly(instance: Instance) -> bool:
     """An equation with a diffusion of its own keeps it, and an index would have to be summed over."""
     outline = instance.outline
-    diffuses = any(least_variance(-covariance) < 0 for _, _, covariance in own_operators(instance))
+    operators = own_operators(instance)
+    diffuses = instance.keep("diffuses", lambda: any(least_variance(-covariance) < 0 for _, _, covariance in operators))
     return outline.variables is not None and not diffuses and not outline.kink and not (outline.rough and outline.order)
 
 

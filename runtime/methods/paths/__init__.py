@@ -2,12 +2,14 @@
 
 method      when each applies, and in which order they are tried
 setup       the problem's numbers, and the checks on them
-stencil     derivatives and sensitivities, as differences on common paths
+stencil     derivatives and sensitivities, as differences on common paths; `effects` sizes a parameter's step
 guidance    the guide and its refinement, or none
 plan        those three and a process, put together
-levels      the samples of one plan, by level of time step
+levels      the samples of one plan, by level of time step; `iteration` has levels that sample every order
+damping     what a strong damping hides from the remainder
 budget      from their sums to a value and the parts of its error
 planning    what to do next
 verdict     estimates, and the reasons for flags; `report` has those that name places, and branches
 run         the rounds
+ratios      derivatives as weights on one exact step, with `ratio_run` for their rounds
 """

@@ -16,6 +16,7 @@ SMOOTH_RATIO, ROUGH_RATIO = 0.55, 0.67
 SLOWEST_RATIO = 0.8
 DIVERGENT = 0.6  # of order 0: a remainder this large says nothing of the orders after it
 SMALL_CORRECTION = 1e-3  # of the solution: the remainder's own noise does not count as divergence below this
+SUM_ROUNDING = 16 * ROUNDING  # of the sizes along a path
 CHECK, DOUBT = MARKED_SUM, MARKED_SIZES  # what these kernels keep in a tally's two spare columns
 
 
@@ -34,7 +35,13 @@ class Budget(NamedTuple):
     out_of_reach: np.ndarray  # and what any number would
     gain: np.ndarray  # the sum of the sizes of a stencil's weights
     negligible: np.ndarray
-    terms: Terms
+    base: np.ndarray  # the order whose own values the sum starts from
+    terms: Terms  # of the remainder, and of what each level adds
+    summed: Terms  # as the value takes them: nothing below the base, and its own values there
+
+    @property
+    def at_base(self) -> Terms:
+        return Terms(*(each[np.arange(len(each)), self.base] for each in self.summed))
 
     @property
     def truncation(self) -> np.ndarray:
@@ -47,18 +54,20 @@ class Budget(NamedTuple):
     def with_unseen(self, unseen: Unseen, goal: np.ndarray) -> "Budget":
         small = goal / 16
         far = self.gain * unseen.out_of_reach(small / self.gain)
-        near = self.gain * unseen.by_count(self.terms.count[:, 1], small / self.gain)
+        near = self.gain * unseen.by_count(self.at_base.count, small / self.gain)
         return self._replace(unseen=near, out_of_reach=far, other=self.other + far, negligible=small)
 
     def subset(self, chosen: np.ndarray) -> "Budget":
-        arrays: list[Any] = list(self[:-1])
-        return Budget._make([*(each[chosen] for each in arrays), Terms(*(each[chosen] for each in self.terms))])
+        arrays: list[Any] = list(self[:-2])
+        terms = [Terms(*(each[chosen] for each in found)) for found in (self.terms, self.summed)]
+        return Budget._make([*(each[chosen] for each in arrays), *terms])
 
     def __str__(self) -> str:
         """Of the first target, for the log."""
-        arrays: list[Any] = list(self[1:-3])
+        arrays: list[Any] = list(self[1:-5])
         parts = [f"{name} {each[0]:.1e}" for name, each in zip(self._fields[1:], arrays, strict=False) if each[0]]
-        return f"{self.value[0]:.9g}, {', '.join(parts)}; samples {self.terms.count[0].astype(int).tolist()}"
+        counts = self.terms.count[0].astype(int).tolist()
+        return f"{self.value[0]:.9g}, {', '.join(parts)}; samples {counts}, summed from level {self.base[0] - 1}"
 
 
 def step_bias(
@@ -86,22 +95,51 @@ def _mean_and_noise(sums: np.ndarray, column: int) -> tuple[np.ndarray, np.ndarr
     return means.mean(axis=-1), means.std(axis=-1) / np.sqrt(REPLICATES - 1)
 
 
-def budget_of(levels: Levels, targets: np.ndarray, magnitude: float, ramp: float) -> Budget:
+def base_orders(added: np.ndarray, own: np.ndarray) -> np.ndarray:
+    """Where the sum starts, from the spreads of what each level adds and of its own values.
+
+    A guide leaves a residual that swings within a step, so two levels on the same noise may have little in common. A
+    difference that is noisier than the values gains nothing from the levels below it.
+    """
+    return 1 + np.cumprod(added[:, 2:] > own[:, 2:], axis=1).sum(axis=1)
+
+
+def _from_base(added: np.ndarray, own: np.ndarray, base: np.ndarray) -> np.ndarray:
+    found, orders, rows = added.copy(), np.arange(added.shape[1]), np.arange(len(base))
+    found[(orders > 0) & (orders < base[:, None])] = 0
+    found[rows, base] = own[rows, base]
+    return found
+
+
+def _summed(
+    levels: Levels, targets: np.ndarray, terms: Terms, sums: np.ndarray
+) -> tuple[np.ndarray, Terms, np.ndarray]:
+    """The base; and the terms and their sums as the value takes them."""
+    if levels.exact:
+        return np.ones(len(targets), dtype=int), terms, sums
+    own = levels.whole.terms(targets, levels.first_levels + 1)
+    base = base_orders(terms.spread[:, : levels.first_levels + 1], own.spread)
+    summed = Terms(*(_from_base(*pair, base) for pair in zip(terms, own, strict=True)))
+    return base, summed, _from_base(sums, levels.whole.sums[targets], base)
+
+
+def budget_of(levels: Levels, targets: np.ndarray, magnitude: float, ramp: float, unforgotten: float) -> Budget:
     """`magnitude` is the solution's. What is unseen is left at 0."""
     orders, rows, last = int(levels.levels[targets].max()) + 1, np.arange(len(targets)), levels.levels[targets]
     with np.errstate(all="ignore"):
         terms, sums = levels.tally.terms(targets, orders), levels.tally.sums[targets, :orders]
-        checks, check_noises = _mean_and_noise(sums, CHECK)
+        base, summed, sums_taken = _summed(levels, targets, terms, sums)
+        checks, check_noises = _mean_and_noise(sums_taken, CHECK)
         doubts, doubt_noises = _mean_and_noise(sums, DOUBT)
     guide, scales = levels.guide_values[targets], np.abs(levels.stencils.scales[targets, :, 0])
     gain, alone = scales.sum(axis=1), (scales > 0).sum(axis=1) == 1
     mean, noise = terms.mean, terms.noise
-    value = guide[:, 0] + mean[:, 1:].sum(axis=1) + np.where(alone, mean[:, 0], 0)
+    value = guide[:, 0] + summed.mean[:, 1:].sum(axis=1) + np.where(alone & (not levels.holds_remainder), mean[:, 0], 0)
     bias = clear_bias = np.zeros(len(targets))
     if not levels.exact:
         rough = levels.diffusion.walls or levels.diffusion.side or np.isfinite(levels.setting.models[0].edges).any()
         both = (mean[rows, last], mean[rows, last - 1], noise[rows, last], noise[rows, last - 1])
-        bias, clear_bias = step_bias(*both, ROUGH_RATIO if rough else SMOOTH_RATIO)
+        bias, clear_bias = step_bias(*both, max(ROUGH_RATIO if rough else SMOOTH_RATIO, levels.least_ratio))
     check, check_noise = (
         np.abs(guide[:, 1] + checks[:, 1:].sum(axis=1)),
         np.sqrt((check_noises[:, 1:] ** 2).sum(axis=1)),
@@ -110,9 +148,12 @@ def budget_of(levels: Levels, targets: np.ndarray, magnitude: float, ramp: float
     gain_of_remainder = np.where(alone, 1.0, 2 * gain)
     correction = terms.size[:, 1] / gain + SMALL_CORRECTION * magnitude
     remainder = later_orders(doubts[:, 0] + 2 * doubt_noises[:, 0], correction) * gain_of_remainder
+    if levels.holds_remainder:
+        remainder, gain_of_remainder = np.where(np.isfinite(remainder), 0, np.inf), 0 * gain
+    remainder += np.inf if unforgotten > SMALL_CORRECTION * magnitude else unforgotten * gain
     return Budget(
         value=value,
-        stderr=np.sqrt((noise[:, 1:] ** 2).sum(axis=1)),
+        stderr=np.sqrt((summed.noise[:, 1:] ** 2).sum(axis=1)),
         bias=bias,
         clear_bias=clear_bias,
         stencil=check,
@@ -120,11 +161,13 @@ def budget_of(levels: Levels, targets: np.ndarray, magnitude: float, ramp: float
         doubt=doubts[rows, last] + 2 * doubt_noises[rows, last],
         remainder=remainder,
         remainder_noise=2 * doubt_noises[:, 0] * gain_of_remainder,
-        other=16 * ROUNDING * (guide[:, 2] + terms.size[:, 1] + gain * magnitude)
+        other=SUM_ROUNDING * (guide[:, 2] + summed.size[rows, base] + gain * magnitude)
         + ramp * gain * levels.reach.growth / 2,
         unseen=0 * gain,
         out_of_reach=0 * gain,
         gain=gain,
         negligible=0 * gain,
+        base=base,
         terms=terms,
+        summed=summed,
     )

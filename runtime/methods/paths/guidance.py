@@ -11,6 +11,7 @@ from kactree.runtime.estimation.estimate import Call
 from kactree.runtime.guides import scan
 from kactree.runtime.guides.guide import Fit, FitFailed, Guide
 from kactree.runtime.guides.mesh import Density, added
+from kactree.runtime.methods.paths.damping import may_hide
 from kactree.runtime.processes.path_setting import UNDEFINED, PackedGuide
 from kactree.runtime.processes.process import Clock, Equation, Process, Reach
 
@@ -127,6 +128,9 @@ class Guided(Unguided):
         """A guide changes the paths, so it is fitted again until it covers its own."""
         for _ in range(MOST_WINDOWS):
             reach = self._fit(equation, reach, left)
+            if self.rung < 0 and equation.problem.diffusion.gridded and may_hide(equation, reach):
+                self.rung = 0  # a front may come from where no path goes
+                reach = self._fit(equation, reach, left)
             if (
                 reach.fault
                 or equation.problem.diffusion.remainder_order < 0

@@ -1,6 +1,7 @@
 """When the methods on the equation's own paths apply, and where they stand among the others."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -8,12 +9,15 @@ from kactree.runtime.estimation.estimate import Call
 from kactree.runtime.ir.plan import NotApplicable
 from kactree.runtime.methods.method import WORTH_A_BUILD, WORTH_A_PILOT, Candidate, Runs, beyond_gaussian_trees
 from kactree.runtime.methods.paths.guidance import Guided, Unguided
+from kactree.runtime.methods.paths.iteration import ITERATED
 from kactree.runtime.methods.paths.plan import Guidance
+from kactree.runtime.methods.paths.ratio_run import RatioRun
+from kactree.runtime.methods.paths.ratios import MOST_DEGREE, degree_of, has_ratios, moves_law_alone
 from kactree.runtime.methods.paths.run import PathRun
 from kactree.runtime.methods.paths.setup import NOT_LINEAR, module_of, problem_of
 from kactree.runtime.model.instance import Instance
 from kactree.runtime.model.path_problem import PathProblem
-from kactree.runtime.model.targets import Targets
+from kactree.runtime.model.targets import Asked, Targets
 from kactree.runtime.processes.limits import SeparatePieces
 from kactree.runtime.processes.process import Process
 from kactree.runtime.processes.registry import process_for
@@ -48,23 +52,57 @@ def _refusal(instance: Instance) -> str:
     return ""
 
 
+def _positions(problem: PathProblem, asked: Asked) -> np.ndarray:
+    positions = problem.positions(asked.x[asked.point])
+    if not np.isfinite(positions).all():
+        raise NotApplicable("a point is at 0 along a coordinate that is solved in logarithms")
+    return positions
+
+
 def _start(method: str, guidance: Callable[[Call], Guidance]) -> Callable[[Call, Targets], Runs]:
     def start(call: Call, targets: Targets) -> Runs:
         with call.clock.paused():
             problem = problem_of(call.instance)
         assert targets.asked is not None
-        positions = problem.positions(targets.asked.x[targets.asked.point])
-        if not np.isfinite(positions).all():
-            raise NotApplicable("a point is at 0 along a coordinate that is solved in logarithms")
+        positions = _positions(problem, targets.asked)
+        if len(kinds := targets.asked.kinds()) > 1:
+            return in_parts(call, targets, kinds)
         try:
             return [(np.arange(len(targets)), PathRun(call, targets, method, guidance(call)))]
         except SeparatePieces:
             if len(targets) == 1:
                 raise
-            halves = np.array_split(np.lexsort(positions.T[::-1]), 2)
-            return [(half[own], run) for half in halves for own, run in start(call, targets.subset(half))]
+            return in_parts(call, targets, np.array_split(np.lexsort(positions.T[::-1]), 2))
+
+    def in_parts(call: Call, targets: Targets, parts: list[np.ndarray]) -> Runs:
+        return [(part[own], run) for part in parts for own, run in start(call, targets.subset(part))]
 
     return start
+
+
+def shares_paths(call: Call, method: str) -> bool:
+    """Whether one path can serve several quantities."""
+    if method not in ("auto", "paths") or call.guide or not _is_one_linear_equation(call.instance):
+        return False
+    try:
+        with call.clock.paused():
+            return has_ratios(call.instance.supplier.diffusion())
+    except NotApplicable:  # a solve says why
+        return False
+
+
+def _by_ratios(call: Call, targets: Targets) -> Runs:
+    """For the targets that likelihood ratios can take, unless those are only values."""
+    assert targets.asked is not None
+    if not shares_paths(call, "paths"):
+        return []
+    problem, variables = problem_of(call.instance), list(map(targets.asked.variables, range(len(targets))))
+    _positions(problem, targets.asked)
+    members = np.flatnonzero([moves_law_alone(problem, own) and degree_of(own) <= MOST_DEGREE for own in variables])
+    try:
+        return [(members, RatioRun(call, targets.subset(members)))] if any(variables[k] for k in members) else []
+    except NotApplicable:  # differences may serve, and else will say why not
+        return []
 
 
 def _guidance(call: Call) -> Guidance:
@@ -94,6 +132,14 @@ def guide_comes_first(instance: Instance) -> bool:
     return cheap and process_for(diffusion, False).levels > 1
 
 
+def iterated(instance: Instance) -> list[Candidate]:
+    """Picard's iteration about a guide, if it takes the problem. A guided run may turn to it by itself."""
+    with suppress(NotApplicable):
+        if not _refusal(instance) and instance.supplier.diffusion().iterable:
+            return [Candidate(ITERATED, _start(ITERATED, _guidance), own_paths=True)]
+    return []
+
+
 class PathsMethod:
     """Feynman and Kac's own formula, for one linear equation."""
 
@@ -109,7 +155,7 @@ class PathsMethod:
         start = _start(self.name, lambda call: lambda problem, process, starts: Unguided(call, process, starts))
         # With constant coefficients the series follows the same paths, so these serve only where it gives no interval.
         worth = WORTH_A_BUILD if instance.outline.explicit else np.inf
-        return [Candidate(self.name, start, worth, own_paths=True)]
+        return [Candidate(self.name, each, worth, own_paths=True) for each in (_by_ratios, start)]
 
 
 class GuidedMethod:
@@ -124,5 +170,5 @@ class GuidedMethod:
         return (instance.depth is None and instance.size <= MOST_RIVAL_AXES) or needs_own_paths(instance)
 
     def candidates(self, instance: Instance) -> list[Candidate]:
-        worth = 3 * WORTH_A_PILOT if instance.size == 1 else WORTH_A_BUILD * (1 if instance.size <= 3 else 4)
+        worth = WORTH_A_PILOT if instance.size == 1 else WORTH_A_BUILD * (1 if instance.size <= 3 else 4)
         return [Candidate(self.name, _start(self.name, _guidance), worth, own_paths=True)]

@@ -4,12 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kactree.runtime.estimation.estimate import Call
+from kactree.runtime.estimation.estimate import Call, TablesUsed
 from kactree.runtime.ir.formula import Formula
 from kactree.runtime.ir.indices import free_indices
 from kactree.runtime.ir.path_plan import DIRAC_WIDTH, RAMP_WIDTH, SOFTNESS
-from kactree.runtime.methods.paths import setup
+from kactree.runtime.methods.paths import damping, setup
 from kactree.runtime.methods.paths.guidance import Unguided, Unseen
+from kactree.runtime.methods.paths.iteration import ITERATED, IteratedLevels
 from kactree.runtime.methods.paths.levels import Levels
 from kactree.runtime.methods.paths.stencil import FIRST_SHARE, StencilMaker
 from kactree.runtime.model.path_problem import PathProblem
@@ -36,6 +37,7 @@ class Plan:
     reach: Reach
     levels: Levels
     unseen: Unseen
+    unforgotten: float
 
     def __init__(self, call: Call, targets: Targets, method: str, guidance: Guidance) -> None:
         assert targets.asked is not None
@@ -45,12 +47,16 @@ class Plan:
         self.places = np.column_stack([targets.left, problem.positions(self.asked.x[self.asked.point])])
         problem = setup.oriented(problem, self.places)
         setup.check_diffusion(problem, self.places)
-        self._make = setup.equation_maker(call, method, self.places)
+        self.tables, self._levels = TablesUsed(method), Levels
+        if method == ITERATED:
+            self._use_iteration()
+        self._make = setup.equation_maker(call, "paths" if method == "paths" else "guided", self.places)
         self.equation, self.diffusion = self._make(problem, None), problem.diffusion
-        self.process = process_for(self.diffusion, method == "guided")
+        self.process = process_for(self.diffusion, method != "paths")
         with call.clock.paused():  # it may import SciPy
             self.guidance = guidance(problem, self.process, setup.representatives(self.places))
-        self.share, self.ramp, self.inner_blocks = FIRST_SHARE, 0.0, 1 + problem.size // AXES_PER_BLOCK
+        self.share, self.ramp = FIRST_SHARE, 0.0
+        self.inner_blocks = 1 + (self.equation.module.directions or problem.size) // AXES_PER_BLOCK
 
     @property
     def fault(self) -> PathFault | None:
@@ -82,6 +88,14 @@ class Plan:
         """Take noise out of the remainder's jets, since it adds to the remainder's size."""
         self.inner_blocks *= SHARPER
         self._lay_out()
+
+    def iterate(self) -> None:
+        """Sample every order, where no guide makes the later ones small enough to bound."""
+        self._use_iteration()
+        self._lay_out()
+
+    def _use_iteration(self) -> None:
+        self.tables, self._levels = TablesUsed(ITERATED, about_guide=True), IteratedLevels
 
     def _ramp_width(self) -> float:
         data = self.equation.problem.value(self.diffusion.data[0], 0.0, self.reach.ends)
@@ -121,12 +135,13 @@ class Plan:
 
     def _lay_out(self) -> None:
         reach, guidance, left = self.reach, self.guidance, self._longest_time()
-        maker = StencilMaker(self.equation, self._make, reach.spread, self.share)
-        stencils = maker.stencils(self.asked, self.targets.left)
+        maker = StencilMaker(self.equation, reach, self.share)
+        stencils = maker.stencils(self.asked, self.targets.left, self._make)
         dressed = [guidance.dressed(each, reach, left, not k) for k, each in enumerate(stencils.equations)]
         setting, stencils = self.process.setting(stencils._replace(equations=dressed), reach, guidance.clock)
         setting.inner_blocks = self.inner_blocks
-        self.levels = Levels(self.call, setting, stencils, reach, self.process.levels, self.targets.unknown)
+        self.levels = self._levels(self.call, setting, stencils, reach, self.process.levels, self.targets.unknown)
+        self.unforgotten = damping.unforgotten(dressed[0], reach)
         self.unseen = unseen = guidance.unseen(dressed[0], reach)
         if jump := self._uncrossed():
             self.unseen = unseen._replace(by_count=lambda paths, small: unseen.by_count(paths, small) + jump / paths)
@@ -137,7 +152,7 @@ class Plan:
         It is the rule of three, for half of the stencil's weights. A second difference at a kink is alike. A grid
         guide takes these into itself.
         """
-        order = len(self.asked.by) + max(map(len, self.asked.components))
+        order = self.asked.order
         ops, diffusion = (JUMPS if order < 2 else (*JUMPS, *KINKS)), self.diffusion
         rough = any(formula.holds(*ops) for formula in diffusion.data + diffusion.ingredients)
         if not (order and rough) or (self.guidance.fit and diffusion.gridded):

@@ -6,7 +6,7 @@ import numpy as np
 
 from kactree.runtime.estimation.allocation import growth_needed, next_counts
 from kactree.runtime.estimation.estimate import WIDTH
-from kactree.runtime.methods.paths.budget import Budget
+from kactree.runtime.methods.paths.budget import SUM_ROUNDING, Budget
 from kactree.runtime.methods.paths.levels import BLOCK, Levels
 
 # Shares of the tolerance that each part of the error may take before it is worked on.
@@ -14,6 +14,8 @@ GUIDE_SHARE, BIAS_SHARE, STENCIL_SHARE = 0.6, 0.25, 0.25
 LEAST_ROOM = 0.1  # of the other parts: where those cannot meet the tolerance, the noise is brought down to this
 QUASI_GAIN = 0.85  # the power of the usual growth in samples that Sobol points need
 ROUND_WORK = 1e6  # nanoseconds that a round costs in Python
+LEAST_BLOCKS = 4  # in a first round without a guide, or in a system: rare paths carry more there
+WILD_LEVEL = 30  # times the spread of the next: no halving of the steps explains so much
 MOST_DUAL_LEVELS = 7  # that are added for the sake of an obstacle's bounds alone
 
 
@@ -27,23 +29,41 @@ class Round(NamedTuple):
     ended: np.ndarray  # more samples would gain nothing
 
 
+def _noise_by_level(levels: Levels, targets: np.ndarray, budget: Budget) -> np.ndarray:
+    """Each level's part of the error that samples can lower: in the value, in the bias's bound, and unseen."""
+    rows, terms = np.arange(len(targets)), budget.terms
+    parts = WIDTH * budget.summed.noise**2 / (budget.stderr[:, None] + 1e-300)
+    parts[rows, budget.base] += budget.unseen + 1e-300
+    if not levels.exact:
+        last_two = (rows[:, None], levels.levels[targets, None] - np.arange(2))
+        sizes = (terms.mean[last_two] ** 2 + terms.noise[last_two] ** 2) * [1, 0.25] + 1e-300  # as in `step_bias`
+        parts[last_two] += (budget.bias - budget.clear_bias)[:, None] * sizes / sizes.sum(axis=1, keepdims=True)
+    return parts[:, 1:]
+
+
 def more_samples(
     levels: Levels, targets: np.ndarray, budget: Budget, shrink: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Those of the next round, and the work of cutting the noise by `shrink`."""
-    orders, rows, last = budget.terms.noise.shape[1], np.arange(len(targets)), levels.levels[targets] - 1
-    counts, variance = budget.terms.count[:, 1:], budget.terms.noise[:, 1:] ** 2
-    variance[rows, last] *= 1 if levels.exact else 2.5  # the last level bounds the bias too
-    variance[:, 0] += (budget.unseen / WIDTH) ** 2 + 1e-300
+    orders, counts = budget.terms.noise.shape[1], budget.terms.count[:, 1:]
     work = counts * levels.costs[targets, 1:orders]
-    growth, wanted = growth_needed(variance, work, shrink), np.zeros((len(targets), levels.most + 1))
+    growth = growth_needed(_noise_by_level(levels, targets, budget), work, shrink)
+    wanted = np.zeros((len(targets), levels.most + 1))
     wanted[:, 1:orders] = next_counts(growth, counts)
     return wanted, (np.maximum(growth**QUASI_GAIN - 1, 0) * work).sum(axis=1)
 
 
+def blocks_worth_a_round(cost: float) -> int:
+    """A power of two: fewer blocks of samples at this cost would take far less time than judging them does."""
+    return max(LEAST_BLOCKS, int(2 ** np.floor(np.log2(ROUND_WORK / (4 * BLOCK * cost)))))
+
+
 def guide_excess(budget: Budget, goal: np.ndarray) -> np.ndarray:
-    """How many times its share of the tolerance the guide's own part of the error takes."""
-    return (budget.doubt + budget.remainder) / (GUIDE_SHARE * goal)
+    """How many times its share of the tolerance the guide's own part of the error takes.
+
+    The rounding of the samples is among it: a path that runs away with a huge weight magnifies a coarse guide's ripple.
+    """
+    return (budget.doubt + budget.remainder + SUM_ROUNDING * budget.at_base.size) / (GUIDE_SHARE * goal)
 
 
 def next_round(levels: Levels, targets: np.ndarray, budget: Budget, goal: np.ndarray) -> Round:
@@ -59,13 +79,23 @@ def next_round(levels: Levels, targets: np.ndarray, budget: Budget, goal: np.nda
 
     deeper = budget.clear_bias > np.maximum(BIAS_SHARE * goal, budget.stderr / 2)
     deeper |= bool(levels.diffusion.side) & (guide_excess(budget, goal) > 1) & (last < MOST_DUAL_LEVELS)
-    deeper &= last < levels.most
+    # Long steps can throw a path far off. One more level then takes the place of the wild one in the bias's bound.
+    spreads = budget.terms.spread[rows, last - 1], budget.terms.spread[rows, last]
+    wild = (spreads[0] > WILD_LEVEL * spreads[1]) & (budget.bias > goal) & (last < levels.most)
+    work[wild] = np.minimum(work, 4 * BLOCK * levels.costs[targets, last])[wild]
+    deeper = (deeper | wild) & (last < levels.most)
     wanted[deeper] = 0
     wanted[rows[deeper], last[deeper] + 1] = np.maximum(budget.terms.count[rows, last][deeper] / 4 // BLOCK, 1) * BLOCK
     unsure = (budget.remainder_noise > 0.1 * goal) & (budget.remainder_noise > 0.2 * budget.remainder)
     wanted[unsure, 0] = budget.terms.count[unsure, 0]
     ended = (firm >= 0.9 * goal) & (noisy <= 2 * LEAST_ROOM * firm) & ~deeper & ~unsure
-    return Round(wanted, deeper, work, ROUND_WORK * np.log2(np.maximum(noisy / room + further, 1)).max(), ended)
+    return Round(
+        wanted,
+        deeper,
+        work,
+        ROUND_WORK * np.log2(np.maximum(noisy / room + further, 1)).max(initial=0, where=~wild),
+        ended,
+    )
 
 
 def rungs_to_climb(costs: np.ndarray, work: float, excess: float, gain: float) -> tuple[int, float]:

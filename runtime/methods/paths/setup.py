@@ -21,7 +21,6 @@ from kactree.runtime.support.errors import ProblemError
 
 NOT_LINEAR = 'it is not one linear equation; method="guided" takes the others'
 SOFT_SHARE = 0.2
-LARGEST_EXPONENT = 150.0  # in a smoothed maximum, whose second derivatives hold its square
 MOST_STARTS = 6  # of the paths that show where all go
 
 
@@ -107,9 +106,7 @@ def softness(equation: Equation, ends: np.ndarray) -> np.float64 | None:
     found, last = np.float64(1.0), None
     for trial in np.geomspace(1e8, 1e-8, 108) if soft else ():
         values = equation.problem.value(soft[0], 0.0, ends[:64], more={SOFTNESS: trial})
-        if not np.abs(values).max() < LARGEST_EXPONENT * trial or (
-            last is not None and abs(last - values.mean()) < SOFT_SHARE * values.std()
-        ):
+        if last is not None and not abs(last - values.mean()) > SOFT_SHARE * values.std():
             break
         found, last = trial, values.mean()
     return found if soft else None

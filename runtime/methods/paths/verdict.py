@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from kactree.runtime.diagnostics import reasons
-from kactree.runtime.estimation.estimate import BUDGET, Estimate, Order, TablesUsed
+from kactree.runtime.estimation.estimate import BUDGET, Estimate, Order
+from kactree.runtime.estimation.tally import Terms
 from kactree.runtime.methods.paths import report
 from kactree.runtime.methods.paths.budget import Budget
 from kactree.runtime.methods.paths.plan import Plan
@@ -35,20 +36,23 @@ NO_DERIVATIVE = "Differences do not settle as their step shrinks: the solution m
 FAR_PART = "More of the value than the tolerance may lie where no path goes. The error allows for it."
 
 
-def flags(plan: Plan, budget: Budget) -> np.ndarray:
+def tail_flags(terms: Terms, stderr: np.ndarray) -> np.ndarray:
+    """By target: the flag for a heavy tail, or ""."""
+    heavy = (terms.tail_index < HEAVY_TAIL) & (terms.count >= TAIL_PATHS) & (terms.unseen > stderr / 2)
+    return np.where(heavy, reasons.heavy_tails(terms.tail_index.min(), reasons.WILD_DATA), "").astype(object)
+
+
+def flags(plan: Plan, budget: Budget, tol: np.ndarray) -> np.ndarray:
     """By target: why it has no interval, or ""."""
-    found, fit, terms = np.full(len(budget.value), "", dtype=object), plan.guidance.fit, budget.terms
-    if fit is None:
-        heavy = (terms.tail_index[:, 1] < HEAVY_TAIL) & (terms.count[:, 1] >= TAIL_PATHS)
-        heavy &= terms.unseen[:, 1] > budget.stderr / 2
-        found[heavy] = reasons.heavy_tails(terms.tail_index[:, 1].min(), reasons.WILD_DATA)
+    fit, terms = plan.guidance.fit, budget.terms
+    found = tail_flags(budget.at_base, budget.stderr) if fit is None else np.full(len(budget.value), "", dtype=object)
     # A difference that changes this much with its step is not on its way to a limit.
     found[budget.clear_stencil > np.maximum(np.abs(budget.value) / 4, 4 * budget.negligible)] = NO_DERIVATIVE
     found[np.isinf(budget.remainder)] = ORDERS_DO_NOT_FALL
     if fit and (fit.unresolved or plan.reach.trace.backward):
         found[:] = UNRESOLVED if fit.unresolved else BACKWARD
     seen = np.abs(budget.value) + terms.size[:, 1]
-    found[(budget.out_of_reach > seen) & (budget.out_of_reach > budget.negligible)] = OUT_OF_REACH
+    found[(budget.out_of_reach > seen) & (budget.out_of_reach > np.maximum(budget.negligible, tol / 16))] = OUT_OF_REACH
     found[~np.isfinite(budget.value + budget.stderr + budget.unseen)] = reasons.WILD_DATA
     return found
 
@@ -81,8 +85,15 @@ def _orders(plan: Plan, target: int, budget: Budget, row: int) -> tuple[Order, .
     found = list(
         zip(terms.mean[row, :count].tolist(), terms.noise[row].tolist(), map(int, terms.count[row]), strict=False)
     )
-    guide = [(float(plan.levels.guide_values[target, 0]), 0.0, 0)]
-    shown = found[1:] if plan.guidance.fit is None else [*guide, *found[1:], found[0]]
+    if (base := budget.base[row]) > 1:  # level 0 is what is left of the base's own values, so that all adds up
+        mean = budget.summed.mean[row, base] - terms.mean[row, 2 : base + 1].sum()
+        noise = np.linalg.norm([budget.summed.noise[row, base], *terms.noise[row, 2 : base + 1]])
+        found[1] = (float(mean), float(noise), found[1][2])
+    known = float(plan.levels.guide_values[target, 0])
+    if plan.guidance.fit is None:
+        shown = [(known + found[1][0], *found[1][1:]), *found[2:]]
+    else:
+        shown = [(known, 0.0, 0), *found[1:], *found[: not plan.levels.holds_remainder]]
     return tuple(Order(number, *each) for number, each in enumerate(shown))
 
 
@@ -93,21 +104,19 @@ def _bounds(found: Estimate, sign: int, remainder: float, its_bound: float) -> t
     return max(low, found.value - found.error), min(high, found.value + found.error)
 
 
-def estimates(plan: Plan, method: str, targets: np.ndarray, budget: Budget, flags: np.ndarray) -> list[Estimate]:
+def estimates(plan: Plan, targets: np.ndarray, budget: Budget, flags: np.ndarray) -> list[Estimate]:
     """Not yet converged."""
-    levels, fit, problem, is_value = plan.levels, plan.guidance.fit, plan.equation.problem, plan.asked.is_value
+    levels, fit, problem, is_value = plan.levels, plan.guidance.fit, plan.equation.problem, not plan.asked.order
     places, branches = levels.stencils.places[targets, 0], [""] * len(targets)
     if fit and (plan.diffusion.choices or plan.diffusion.side):
         misfit = abs(budget.value - levels.guide_values[targets, 0]) + budget.error if is_value else 0.0
         branches = report.branches(problem, places, levels.guide_jets(0, places), fit.magnitude, misfit)
-    sign = report.sign_of_remainder(problem, places) if fit and is_value else 0
+    sign = report.sign_of_remainder(problem, places) if fit and is_value and not levels.holds_remainder else 0
     numbers = zip(budget.value.tolist(), budget.stderr.tolist(), budget.truncation.tolist(), strict=True)
     found = []
     for row, (value, stderr, truncation) in enumerate(numbers):
         samples, orders = int(budget.terms.count[row, 1:].sum()), _orders(plan, targets[row], budget, row)
-        each = Estimate(
-            value, stderr, truncation, BUDGET, "", samples, orders, TablesUsed(method), branch=branches[row]
-        )
+        each = Estimate(value, stderr, truncation, BUDGET, "", samples, orders, plan.tables, branch=branches[row])
         if flags[row]:
             each = each.doubted(flags[row])
         elif sign:

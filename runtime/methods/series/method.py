@@ -6,10 +6,11 @@ from functools import partial
 import numpy as np
 
 from kactree.runtime.diagnostics.survey import Traits
+from kactree.runtime.estimation.allocation import blocks_likely_needed
 from kactree.runtime.estimation.estimate import Call, TablesUsed
 from kactree.runtime.estimation.sampler import Sampler
 from kactree.runtime.estimation.sampling import SampledRun
-from kactree.runtime.estimation.tuning import FEWEST_ORDERS
+from kactree.runtime.estimation.tuning import FEWEST_ORDERS, LIKELY_WORK
 from kactree.runtime.kernel.pilot import Pilot
 from kactree.runtime.kernel.radial import radial_symmetry
 from kactree.runtime.kernel.setting import LARGEST_JET, nothing_frozen, setting_of
@@ -27,6 +28,7 @@ ROWS_BY_PLACE = 1000  # with larger tables, a pilot for each place costs more th
 INDEXED_BLOCKS = 8  # in each replicate's first look at a low order
 # Nanoseconds. A rival's first rounds take a tenth of this, and forecasts that early may be off by a factor of three.
 WORTH_ANOTHER_SETTING = 1e8
+FEWEST_CHOICES = 0.3  # an order with one shape of tree is as noisy as one with this many choices of a branch
 PILOT_PLACES = 32  # one for each lane
 
 
@@ -73,7 +75,7 @@ class Series(Sampler):
             self.widen(setting)
         # With rough data, each derivative in F costs the square root of the time left.
         pace = 0.5 ** min(self.instance.outline.order, 2) if tables.hermite_steps else 1.0
-        one_place = bool((self.targets.places == self.targets.places[0]).all())
+        one_place = len(self.targets) == 1 or bool((self.targets.places == self.targets.places[0]).all())
         by_place = not one_place and tables.generations[-1] <= ROWS_BY_PLACE
         rough = self.instance.outline.rough
         # Coordinates that move independently need be drawn only if a leaf reads them.
@@ -90,12 +92,24 @@ class Series(Sampler):
 
     def first_orders(self) -> int:
         """Where a sample is cheap, a few more orders cost less than the rounds that would add them one by one."""
-        cheap = float(self.guess_cost(np.zeros(()), np.zeros(()))) < CHEAP_SAMPLE and not self.instance.outline.order
-        return max(min(FEWEST_ORDERS + 3 * cheap, self.depths.orders), FEWEST_ORDERS)
+        plain = self.first_cost < CHEAP_SAMPLE and not self.instance.outline.order
+        more = 3 if plain else int(len(self.targets) == 1)
+        return max(min(FEWEST_ORDERS + more, self.depths.orders), FEWEST_ORDERS)
 
     def first_blocks(self, order: int) -> int:
         """A block's lanes share their coordinates, so a few blocks can miss all those that matter."""
         return max(super().first_blocks(order), INDEXED_BLOCKS if self._indexed and order <= 2 else 1)
+
+    def likely_blocks(self, orders: int) -> list[int]:
+        """An order's noise follows the size that the pilot found, and grows with the choices in a tree."""
+        row, left, kernel = int(self.terms[0, 0, 0]), float(self.targets.left.min()), self.setting.kernel
+        scale = 1 / max(float(self.targets.tol.max()), self.call.rtol * kernel.size(row, 0), 1e-300)
+        found = []
+        for order in range(orders):
+            blocks = blocks_likely_needed(max(order - 1, FEWEST_CHOICES) * kernel.size(row, order) * scale)
+            found.append(self.blocks_for(order, LIKELY_WORK, 1, blocks) if blocks > 1 else 1)
+            scale *= left
+        return found
 
     def reach(self, order: int) -> int:
         while order > self.depths.orders and self.last_order is None and self.depths.deepen():
@@ -104,7 +118,7 @@ class Series(Sampler):
         self.setting.require_memory(order + 2, self.call.workers.threads)
         self.setting.prepare(order, self.call.clock.left)
         rows = np.unique(self.terms[..., 0]).tolist() if len(self.roots) > 1 else [0]
-        while order > 0 and not any(self.setting.kernel.is_possible(row, order) for row in rows):
+        while order > 0 and not any(self.setting.kernel.size(row, order) for row in rows):
             self.last_order = order = order - 1
         return order
 
@@ -126,7 +140,9 @@ def cuts_of(instance: Instance) -> list[str]:
 def _frozen_series(call: Call, targets: Targets, cut: str, largest: bool = False, widened: bool = True) -> Runs:
     runs: Runs = []
     for members, frozen in frozen_groups(call, targets, cut, largest):
-        series = Series(call, targets.subset(members), cut, frozen, widened)
+        series = Series(
+            call, targets if len(members) == len(targets) else targets.subset(members), cut, frozen, widened
+        )
         if sums_exactly(call.instance) and not any(gaussian.noises for gaussian in series.setting.gaussians):
             continue  # the same series as was summed exactly, with noise
         runs.append((members, SampledRun(call, series)))

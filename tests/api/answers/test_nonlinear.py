@@ -99,3 +99,13 @@ def test_an_equation_posed_against_its_diffusion_is_refused():
         solver_of("u_t + k*u_xx = 0", initial="cos(x)", T=1, parameters={"k": 1})
     with pytest.raises(kactree.ProblemError, match="in one direction"):
         solver_of("u_t = u_xx - u_yy", initial="cos(x + y)", T=1)
+
+
+def test_opposite_steps_are_taken_about_the_drift():
+    solver = solver_of(**WAVE | {"equation": "u_t + u_xx/2 + 2*u_x + u - u^3 = 0"})
+    assert_right(solver.solve(-1.0, method="series", tol=3e-5, seed=1), wave(0, 0.5), 3e-5)
+
+
+def test_a_path_at_the_logarithm_of_zero_has_no_opposite_step():
+    solver = solver_of("u_t + x^2*u_xx/8 + x*u_x/2 - u^2 = 0", terminal="1/(1 + x)", T=0.3)
+    assert_right(solver.solve(0.0, method="series", tol=1e-4, seed=1), 1 / 1.3, 1e-4)

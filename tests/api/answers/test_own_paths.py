@@ -311,3 +311,12 @@ def test_data_with_no_mean_is_flagged():
     problem = Problem(equation="u_t = u_xx/2", initial="exp(x^2)", T=0.52)
     with pytest.warns(kactree.UnreliableWarning, match="grows so fast"):
         solver_of(problem).solve(0.0, samples=50000, seed=1, method="guided")
+
+
+def test_paths_that_run_away_on_long_steps_do_not_end_a_guided_run():
+    """Fokker-Planck in a double well. The value is from Chebyshev collocation."""
+    equation, data = "p_t = diff((x^3 - x)*p, x) + p_xx/2", "exp(-(x + 1)^2/0.32)/sqrt(0.32*pi)"
+    solver = kactree.Solver(kactree.Problem(equation=equation, initial=data, T=2))
+    for seed in (5, 7, 14):
+        result = solver.solve(0.5, tol=5e-3, seed=seed, method="guided")
+        assert result.status == "converged" and abs(result.value - 0.1969593) <= result.error

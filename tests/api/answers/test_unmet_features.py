@@ -54,7 +54,9 @@ def test_a_quantity_whose_first_two_orders_vanish():
         initial={"u": "0", "v": "0*x", "w": "1 + cos(x)/1e9"},
         T=1,
     )
-    assert_right(solver.solve(0.0, tol=1e-3, seed=1, method="series"), 0.5)
+    slope = np.cos(1) / 9  # the ripple on w grows at this rate, and is integrated twice
+    ripple = 1e-9 * np.exp(-0.5) * (np.expm1(slope) - slope) / slope**2
+    assert_right(solver.solve(0.0, tol=1e-3, seed=1, method="series"), 0.5 + ripple)
 
 
 def test_a_reason_speaks_of_the_user_s_coordinates():
@@ -114,3 +116,11 @@ def test_a_switch_that_the_slope_reaches_only_later():
     solver = solver_of("u_t = u_xx/2 + 2*x + sigmoid(60*(u_x - 1))", initial="cos(x)/9", T=1)
     assert "a derivative of u is about" in flagged(solver, method="series")
     assert_right(solver.solve(0.0, t=0.1, tol=1e-3, seed=1, method="series"), np.exp(-0.05) / 9)
+
+
+@pytest.mark.filterwarnings("ignore::kactree.UnreliableWarning")
+def test_a_brief_coefficient_that_the_pilot_misses_is_covered():
+    """The value is from finite differences on three grids. Most runs draw no tree that meets the dose twice."""
+    solver = solver_of("u_t = u_xx - 15*where(0.5 < t < 0.52, 1, 0)*sin(u)", initial="1 + cos(x)/2", T=1)
+    results = [solver.solve(0.5, method="series", samples=200_000, seed=seed) for seed in range(40)]
+    assert all(abs(result.value - 0.9071337) <= result.error for result in results)

@@ -78,3 +78,13 @@ def test_each_start_has_its_own_bound_and_places():
     found = unmet("1e6*where(1 < x < 1 + 1e-6, 1, 0)", starts=[1.0, 4.0])
     assert found.bound(1e4, 1e-6) == pytest.approx(norm.pdf([0, 3]), rel=1.0)
     assert found.places(1).x[0] == pytest.approx(1, abs=1e-5)
+
+
+@pytest.mark.parametrize(("starts", "has_outliers"), [([0.0], False), ([5.0], True), ([0.0, -5.0], True)])
+def test_bounded_data_has_outliers_only_where_the_paths_meet_little_of_its_range(starts, has_outliers):
+    instance = kactree.Solver(kactree.Problem(equation="u_t = u_xx/2", initial="tanh(x)", T=1))._instance
+    means = np.zeros((2, 1)) + np.reshape(starts, (-1, 1, 1))
+    law = PathLaw.of([0, 1], means, 0 * means + [[0.0], [1.0]])
+    found = Unmet(instance, instance.outline.data[0], law)
+    assert found.has_outliers == has_outliers
+    assert np.any(found.bound(1e4, 0.0) > 1e-9) == has_outliers

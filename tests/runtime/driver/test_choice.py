@@ -49,5 +49,5 @@ def test_with_nothing_to_freeze_the_series_is_sampled_once(work_by_run, caplog, 
     monkeypatch.setattr("kactree.runtime.methods.series.method.WORTH_ANOTHER_SETTING", 0)
     solver = solver_of("u_t + u_xx/2 + sin(u_xxx)/5 = 0", terminal="cos(x)", T=0.1)
     with caplog.at_level("DEBUG", logger="kactree"):
-        assert solver.solve(0.5, tol=5e-5, seed=0, method="series").status == "converged"
+        assert solver.solve(0.5, tol=2e-5, seed=0, method="series").status == "converged"
     assert caplog.text.count("tries series") == 3 and len(work_by_run) == 1

@@ -1,5 +1,7 @@
 """The rules of statistics, each on numbers whose answer is known."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy.stats import norm
@@ -11,6 +13,7 @@ from kactree.runtime.estimation.planning import plan
 from kactree.runtime.estimation.tails import heavy_tails, tail_index, undrawn
 from kactree.runtime.estimation.tally import Terms, variance_of_mean
 from kactree.runtime.estimation.truncation import Truncation, at_least_ratio, limiting_ratio, truncation
+from kactree.runtime.estimation.tuning import AIM, VARIANCE_RATE
 
 
 def terms(mean, noise=0.0, size=None, spread=0.0, count=512.0, work=1e4):
@@ -106,3 +109,19 @@ def test_a_plan_goes_where_the_error_is(ratio, noise, deepens, samples):
     errors = cuts_of(found, tail.bound, 0.0, is_series=True).error
     planned = plan(found, tail, errors, np.array([1e-4]), np.array([5]), np.array([True]), keep_sampling=False)
     assert (planned.deepen[0], planned.samples[0, 0] > 0) == (deepens, samples)
+
+
+@pytest.mark.parametrize("shrink", [1.01, 1.5, 2.5])
+def test_the_doublings_are_expected_to_meet_their_aim_and_cost_little_more_than_the_best(shrink):
+    variance, work = np.array([[4.0, 3.0, 1.0, 0.01, 0.0]]), 1e8 * np.array([[1.0, 2.0, 3.0, 9.0, 1.0]])
+    growth = 1 + allocation.counts_to_meet(variance, work, np.ones((1, 5)), np.array([shrink]))
+    choices = np.array(list(product([1.0, 2.0, 4.0, 8.0], repeat=5)))
+    allowed = variance.sum() * (AIM / shrink) ** 2
+    least = (choices @ work[0])[(variance / choices**VARIANCE_RATE).sum(axis=1) <= allowed].min()
+    assert (variance / growth**VARIANCE_RATE).sum() <= allowed
+    assert (growth * work).sum() <= 1.2 * least and growth[0, 3:].tolist() == [1, 1]
+
+
+def test_a_round_far_from_its_aim_is_limited_and_leaves_a_noiseless_order_alone():
+    more = allocation.counts_to_meet(np.array([[1.0, 1e-3, 0]]), np.ones((1, 3)), np.full((1, 3), 10), np.array([1e9]))
+    assert more.tolist() == [[70, 70, 0]]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from kactree.runtime.methods.paths.budget import SMOOTH_RATIO, later_orders, step_bias
+from kactree.runtime.methods.paths.budget import SMOOTH_RATIO, base_orders, later_orders, step_bias
 from kactree.runtime.methods.paths.planning import rungs_to_climb
 from kactree.runtime.methods.paths.stencil import difference
 
@@ -35,3 +35,9 @@ def test_a_finer_guide_is_fitted_where_it_costs_less_than_the_samples():
     costs = np.array([10.0, 40.0, 160.0, np.inf])
     assert [rungs_to_climb(costs, work, 0.0, 16.0)[0] for work in (5, 100, 1e4, 1e12)] == [0, 1, 2, 3]
     assert rungs_to_climb(costs, 5, np.inf, 16.0)[0] == 1
+
+
+def test_the_sum_starts_above_the_levels_whose_differences_are_noisier_than_their_values():
+    own = np.ones((4, 4))
+    added = np.array([[0, 1, 0.1, 0.1], [0, 1, 1.5, 0.5], [0, 1, 1.5, 1.5], [0, 1, 0.5, 1.5]])
+    assert base_orders(added, own).tolist() == [1, 2, 3, 1]

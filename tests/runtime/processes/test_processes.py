@@ -1,5 +1,6 @@
 """What every process in the registry must do, and the numbers that they rest on."""
 
+import mpmath as mp
 import numpy as np
 import pytest
 from scipy import linalg, special
@@ -8,6 +9,7 @@ from solver_cases import holds, solver_of
 import kactree
 from kactree.runtime.methods.paths.setup import problem_of
 from kactree.runtime.processes.limits import limits_of
+from kactree.runtime.processes.passage import discounted_passage
 from kactree.runtime.processes.registry import PROCESSES, process_for
 from kactree.runtime.processes.transition import covariance_root, transition
 
@@ -69,3 +71,52 @@ def test_edges_and_walls_are_found(keys, edges, box):
         problem_of(kactree.Solver(kactree.Problem(initial="x", T=1, **keys))._instance), np.array([[1, 0.3]])
     )
     assert np.allclose(limits.edges[:, 0], edges, atol=1e-13) and np.allclose(limits.box[:, 0], box, atol=1e-13)
+
+
+def _by_sine_series(x, drift, rate, ends, horizon):
+    """u_t = u_xx/2 + drift u_x + rate u on (0, 1), from 0, with these values at the ends."""
+    with mp.workdps(40):
+        x, waves, squared = mp.mpf(x), [mp.pi * n for n in range(1, 60)], mp.mpc(drift**2) - 2 * rate
+        left, right, root = ends[0], ends[1] * mp.exp(drift), mp.sqrt(squared)
+        steady = (left * mp.sinh(root * (1 - x)) + right * mp.sinh(root * x)) / mp.sinh(root)
+        weights = [2 * k * (left - mp.cos(k) * right) / (k**2 + squared) for k in waves]
+        passing = mp.fdot(weights, [mp.exp(-(k**2 + squared) * horizon / 2) * mp.sin(k * x) for k in waves])
+        return float((mp.exp(-drift * x) * (steady - passing)).real)
+
+
+@pytest.mark.parametrize(
+    ("drift", "rate", "horizon"), [(0.5, -1, 0.3), (-8, -40, 2), (1, 4, 1), (9, 0, 0.02), (0.5, 4.9, 60)]
+)
+def test_walls_that_hold_values_take_one_exact_step(drift, rate, horizon):
+    solver = solver_of(
+        kactree.Problem(
+            equation="u_t = u_xx/2 + b*u_x + c*u",
+            initial="0",
+            T=1,
+            domain="0 < x < 1",
+            boundary="u = 2 - 5*x",
+            parameters={"b": 1, "c": 1},
+        )
+    )
+    x = np.array([1e-6, 0.1, 0.5, 0.95])
+    result = solver.solve(x, parameters={"b": drift, "c": rate, "T": horizon}, tol=1e-4, seed=1)
+    assert (result.status == "converged").all() and all(len(orders) == 1 for orders in result.orders)
+    assert holds(result, [_by_sine_series(each, drift, rate, (2, -3), horizon) for each in x])
+
+
+def test_a_growth_that_balances_the_walls_loss_keeps_its_digits():
+    problem = kactree.Problem(equation="u_t = u_xx + u", initial="sin(x)", T=50, domain="0 < x < pi", boundary="u = 0")
+    result = solver_of(problem).solve(1.0, seed=1)
+    assert result.status == "converged" and holds(result, np.sin(1))
+    assert holds(solver_of(problem).solve(1.0, parameters={"T": 0.01}, seed=1), np.sin(1))
+
+
+@pytest.mark.parametrize("drift", [-3.0, 0.0, 5.0, 1e8])
+def test_the_chance_of_a_passage_is_bacheliers(drift):
+    gap = np.array([0.0, 0.5, 4.0])
+    chance = special.ndtr(drift - gap) + np.exp(2 * drift * gap + special.log_ndtr(-drift - gap))
+    assert np.allclose(discounted_passage(gap, np.inf, drift, 0.0), chance, rtol=1e-13, atol=0)
+
+
+def test_a_passage_with_next_to_no_noise_is_discounted():
+    assert discounted_passage(np.array([1e8]), 1e9, 3e8, -0.6)[0] == pytest.approx(np.exp(-0.2), rel=1e-13)
