@@ -189,9 +189,8 @@ class Shells:
 
     def cells(self, first: np.ndarray, last: np.ndarray) -> Cells:
         radius = last[..., 1]
-        steps = np.sqrt(radius**2 + 2 * math.log(self.count))[
-            ..., None
-        ]  # any of the coordinates may be the one to leave
+        # Any of the coordinates may be the one to leave.
+        steps = np.sqrt(radius**2 + 2 * math.log(self.count))[..., None]
         t, x = _boxes(self.law, first, last, (-steps, steps))
         sums = {(stand_in.name, ()): self._range(node, radius, t, x) for node, stand_in in self.sums.items()}
         chance = 2 * _durations(first, last) * normal_chance(first[..., 1], radius)

@@ -10,11 +10,16 @@ from kactree.runtime.estimation.tally import Tally
 from kactree.runtime.kernel.batch import Batch
 from kactree.runtime.kernel.setting import COUNT, REPLICATES
 from kactree.runtime.processes.path_setting import LANES, MOST_STEPS, PathFault, PathSetting
-from kactree.runtime.processes.process import Reach, Stencils
+from kactree.runtime.processes.process import Equation, Reach, Stencils
 
 BLOCK = LANES * REPLICATES
 # Nanoseconds for one node of a block: for each operation of the formulas, each coordinate, and each value of a spline.
 OPERATION, COORDINATE, SPLINE = 3.0, 90.0, (0, 350.0, 1000.0, 3500.0)
+
+
+def step_operations(equation: Equation) -> float:
+    """Of the formulas, at one node."""
+    return sum(count * float(equation.model.dim) ** power for power, count in enumerate(equation.module.step_cost))
 
 
 class Levels:
@@ -54,8 +59,8 @@ class Levels:
     def _costs(self) -> np.ndarray:
         """Nanoseconds of one sample, by target and order. Work is counted, so that a seed fixes a run."""
         first, model = self.stencils.equations[0], self.setting.models[0]
-        size, dim, unknowns = model.size, model.dim, first.problem.unknowns
-        node = OPERATION * sum(count * float(dim) ** power for power, count in enumerate(first.module.step_cost))
+        size, unknowns = model.size, first.problem.unknowns
+        node = OPERATION * step_operations(first)
         node += COORDINATE * size * (
             1 + bool(self.diffusion.edges) + bool(self.diffusion.walls)
         ) + OPERATION * size * max(model.rank, 0)

@@ -66,13 +66,18 @@ def guide_excess(budget: Budget, goal: np.ndarray) -> np.ndarray:
     return (budget.doubt + budget.remainder + SUM_ROUNDING * budget.at_base.size) / (GUIDE_SHARE * goal)
 
 
+def room_for_noise(firm: np.ndarray, goal: np.ndarray) -> np.ndarray:
+    """Beside the `firm` part of the error, which samples do not lower."""
+    return np.where(firm < 0.9 * goal, goal - firm, np.maximum(goal, firm) * LEAST_ROOM)
+
+
 def next_round(levels: Levels, targets: np.ndarray, budget: Budget, goal: np.ndarray) -> Round:
     rows, last = np.arange(len(targets)), levels.levels[targets]
     fixed = budget.doubt + budget.remainder + budget.other + budget.clear_stencil  # no sample lowers these
     noisy = budget.error - fixed - budget.clear_bias
     noisy = np.where(np.isfinite(noisy), noisy, WIDTH * budget.stderr)
     firm = fixed + np.where(last < levels.most, np.minimum(budget.clear_bias, BIAS_SHARE * goal), budget.clear_bias)
-    room = np.where(firm < 0.9 * goal, goal - firm, np.maximum(goal, firm) * LEAST_ROOM)
+    room = room_for_noise(firm, goal)
     wanted, work = more_samples(levels, targets, budget, np.maximum(noisy / room, 1.1))
     further = np.clip(budget.clear_bias / (BIAS_SHARE * goal), 1, 1e6) - 1
     work += (wanted * levels.costs[targets]).sum(axis=1) / 4 + further * BLOCK * levels.costs[targets, last]

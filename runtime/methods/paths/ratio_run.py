@@ -14,7 +14,7 @@ from kactree.runtime.kernel.batch import Batch
 from kactree.runtime.kernel.setting import LARGEST
 from kactree.runtime.methods.paths import planning, report, setup, verdict
 from kactree.runtime.methods.paths.guidance import MOST_PATHS
-from kactree.runtime.methods.paths.levels import BLOCK, COORDINATE, OPERATION
+from kactree.runtime.methods.paths.levels import BLOCK, COORDINATE, OPERATION, step_operations
 from kactree.runtime.methods.paths.ratios import ENVELOPE, WIDENING, Law, WeightMaker, degree_of
 from kactree.runtime.model.targets import Targets
 from kactree.runtime.processes.linear import LinearProcess
@@ -70,10 +70,7 @@ class RatioRun(Run):
             models.astype(np.int32),
             weights,
         )
-        operations = sum(
-            count * float(problem.instance.dim) ** n for n, count in enumerate(self.equation.module.step_cost)
-        )
-        operations += np.count_nonzero(weights) / len(starts) * problem.size
+        operations = step_operations(self.equation) + np.count_nonzero(weights) / len(starts) * problem.size
         self.cost = (OPERATION * operations + 2 * COORDINATE * problem.size + TALLY * weights.shape[1]) / LANES
 
     def _unmet(self, starts: np.ndarray, laws: list[Law]) -> Unmet:
@@ -140,7 +137,7 @@ class RatioRun(Run):
             done, ended = terms.count >= samples, flags != ""
             self.wanted[targets], more = np.minimum(COUNT_GROWTH * terms.count, samples), samples - terms.count
         else:
-            room = np.where(fixed < 0.9 * goal, goal - fixed, np.maximum(goal, fixed) * planning.LEAST_ROOM)
+            room = planning.room_for_noise(fixed, goal)
             done, ended = noisy + fixed <= goal, (flags != "") | (fixed >= 0.9 * goal) & (noisy <= 2 * room)
             growth = np.nan_to_num(np.maximum(noisy / room, 1.1), nan=2.0, posinf=1e9) ** 2
             self.wanted[targets] = terms.count + next_counts(growth[:, None], terms.count[:, None])[:, 0]
