@@ -18,6 +18,7 @@ from kactree.runtime.ir.plan import LANES, NotApplicable
 from kactree.runtime.methods.bounded.bernstein import Bounds
 from kactree.runtime.methods.bounded.method import find_bounds
 from kactree.runtime.methods.paths.method import OWN_PATHS
+from kactree.runtime.methods.paths.setup import problem_of
 from kactree.runtime.model.instance import Instance
 from kactree.runtime.processes.direction import check_direction
 from kactree.runtime.processes.registry import process_for
@@ -68,7 +69,7 @@ def _view(supplier: Supplier, statement: Statement, used: TablesUsed) -> dict[st
     if used.about_guide or turns_to_own_paths(instance_of(statement, supplier, used.depth), used.method):
         used = TablesUsed("guided")
     if used.method in OWN_PATHS:
-        process = process_for(supplier.diffusion(), used.method == "guided")
+        process = process_for(problem_of(instance_of(statement, supplier, used.depth)), used.method == "guided")
         return {"method": used.method} | supplier.ask(
             "path_view", used.method, process.name, process.steps, supplier.few
         )

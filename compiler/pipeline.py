@@ -102,7 +102,7 @@ class Pipeline:
 
     def path_view(self, method: str, process: str, steps: str, dim: int) -> dict[str, Any]:
         writer = self._path_writer(method, process)
-        return _plain(path_view(self._system, writer.diffusion, writer.guide, steps, writer.features))
+        return _plain(path_view(self._system, writer.diffusion, writer.guide, process, steps, writer.features))
 
     def view(self, method: str, cut: str, roots: tuple[Root, ...], depth: int | None) -> dict[str, Any]:
         """What `kactree.Mechanism` wraps. The method "auto" stands for the equation as written."""

@@ -22,8 +22,9 @@ from kactree.compiler.symbolic import algebra
 from kactree.compiler.symbolic.algebra import Sum, Variable, bind, depends, of_kind, rewrite
 from kactree.compiler.symbolic.conversion import to_formula
 from kactree.compiler.symbolic.evolution import terms
+from kactree.compiler.symbolic.polynomials import multiplied_out
 from kactree.runtime.ir.formula import Formula
-from kactree.runtime.ir.path_plan import DIRICHLET, FLUX, MOST_GRID_AXES, PERIODIC, RAMP_WIDTH
+from kactree.runtime.ir.path_plan import DIAGONAL, DIRICHLET, FLUX, MOST_GRID_AXES, PERIODIC, RAMP_WIDTH
 from kactree.runtime.ir.plan import NotApplicable
 from kactree.runtime.support.errors import ProblemError
 
@@ -45,6 +46,8 @@ def describe(system: System) -> dict[str, Any]:
     fixed = [first.potential, *sources, first.scale, *first.covariance.values(), *restoring.values()]
     affine = all(map(algebra.is_constant, fixed)) and not any(depends(b, "t") for b in first.drift.values())
     affine &= not any(algebra.kinks(b) for b in first.drift.values())
+    potential_slopes: dict[Axes, Expr] = {(axis,): slope_along(first.potential, axis) for axis in system.axes}
+    square_root = _is_square_root(system, first, restoring, potential_slopes)
     bends = convexity.bends(problem.rates[0]) if len(generators) == 1 and not system.stationary else None
     gridded = problem.variables is not None and len(problem.variables) <= MOST_GRID_AXES
     return {
@@ -61,7 +64,9 @@ def describe(system: System) -> dict[str, Any]:
         "covariance": _field(first.covariance),
         "covariance_form": first.form,
         "affine": affine,
-        "restoring": _field(restoring) if affine else [],
+        "square_root": square_root,
+        "restoring": _field(restoring) if affine or square_root else [],
+        "potential_slopes": _field(potential_slopes) if square_root else [],
         "traces": [formula_of(_trace(system, each)) for each in generators] if system.stationary else [],
         "variances": [formula_of(variance(each, axis)) for each in generators for axis in system.axes],
         "mixed": holds_mixed(system) or (gridded and len(system.axes) > 1),
@@ -134,6 +139,20 @@ def _restoring(system: System, own: Generator) -> dict[Axes, Expr]:
     else:
         found = {(*axes, axis): slope_along(b, axis) for axes, b in own.drift.items() for axis in system.axes}
     return {axes: slope for axes, slope in found.items() if slope != 0}
+
+
+def _is_square_root(system: System, own: Generator, restoring: dict[Axes, Expr], potential: dict[Axes, Expr]) -> bool:
+    """`restoring` and `potential` are the slopes of the drift and of the potential."""
+    if own.form != DIAGONAL or any(a != b for a, b in restoring):
+        return False
+    variances = [multiplied_out(variance(own, axis) / algebra.coordinate(axis)) for axis in system.axes]
+    steady = not any(depends(e, "t", "unknown") or _has_corners(e) for e in (own.potential, *own.drift.values()))
+    return steady and all(map(algebra.is_constant, (*variances, *restoring.values(), *potential.values())))
+
+
+def _has_corners(expr: Expr) -> bool:
+    """A slope is taken piece by piece, so it does not show them."""
+    return any(depends(kink, "x") for kink in algebra.kinks(expr))
 
 
 def _trace(system: System, own: Generator) -> Expr:

@@ -18,6 +18,7 @@ AT_A_WALL = {
     FLUX: "a path is reflected here, and its local time carries the flux and the Robin term",
     PERIODIC: "a path that leaves here comes back through the opposite face",
 }
+AT_AN_EDGE = "Beside a zero of the diffusion, a step that matches two moments keeps the path on its side."
 GUIDES = {
     "grid": "The guide v is a cubic spline, fitted by finite differences on a mesh that adapts to it.",
     "features": "The guide v is a least-squares sum of splines of the features below, and of single coordinates.",
@@ -78,12 +79,11 @@ def _sde(system: System, k: int) -> list[str]:
     return lines + [f"weight: exp of the integral of {text(own.potential)}"] * (own.potential != 0)
 
 
-def _notes(system: System, diffusion: Diffusion, guide: str, steps: str, features: list[Expr]) -> list[Any]:
+def _notes(system: System, diffusion: Diffusion, guide: str, steps: list[str], features: list[Expr]) -> list[Any]:
     problem = system.problem
     at_guide = "" if diffusion.remainder_order < 0 else ", with the guide in place of the unknowns"
     notes = [(f"Paths of {name}{at_guide}", _sde(system, k)) for k, name in enumerate(problem.unknowns)]
-    edges = ["Beside a zero of the diffusion, a step that matches two moments keeps the path on its side."]
-    notes.append(("Steps", [steps] + edges * bool(diffusion.edges)))
+    notes.append(("Steps", steps))
     if diffusion.walls:
         notes.append(("Walls", [f"{w.text}: {AT_A_WALL[k]}" for w in diffusion.walls for k in dict.fromkeys(w.kinds)]))
     if guide != "none":
@@ -106,7 +106,9 @@ def _branch(*children: str) -> dict[str, Any]:
     }
 
 
-def view(system: System, diffusion: Diffusion, guide: str, steps: str, features: list[Expr]) -> dict[str, Any]:
+def view(
+    system: System, diffusion: Diffusion, guide: str, process: str, steps: str, features: list[Expr]
+) -> dict[str, Any]:
     """With a guide v, the correction w = u - v branches into the residual R and the remainder N."""
     problem, roots, leaves = system.problem, [], []
     for k, name in enumerate(problem.unknowns):
@@ -123,11 +125,12 @@ def view(system: System, diffusion: Diffusion, guide: str, steps: str, features:
             root = Words(f"v{tag} + w{tag}", f"v_{{{tag}}} + w_{{{tag}}}")
         roots.append(code_view(name, root, 0, [_branch(child) for child in children]))
         leaves += [code_view(child, said, 1, None if child[0] == "N" else []) for child, said in children.items()]
+    edges = [AT_AN_EDGE] * (process == "stepped" and bool(diffusion.edges))
     return {
         "depth": 1,
         "closed": diffusion.remainder_order < 0,
         "normal_form": summary_lines(system),
         "roots": list(problem.unknowns),
         "codes": roots + leaves,
-        "notes": _notes(system, diffusion, guide, steps, features),
+        "notes": _notes(system, diffusion, guide, [steps, *edges], features),
     }

@@ -15,12 +15,13 @@ from kactree.runtime.guides.mesh import Density, added, distinct, evenly, middle
 from kactree.runtime.guides.monitor import Monitor
 from kactree.runtime.guides.scheme import Scheme
 from kactree.runtime.guides.unseen import unseen_residual
-from kactree.runtime.guides.window import Window, stretch_of, window_of
+from kactree.runtime.guides.window import Window, window_of
 from kactree.runtime.ir.formula import Formula
 from kactree.runtime.ir.path_plan import PERIODIC
 from kactree.runtime.model.path_problem import PathProblem
 from kactree.runtime.processes.path_setting import PackedGuide
 from kactree.runtime.processes.process import Equation, Reach
+from kactree.runtime.processes.tails import stretch_of
 from kactree.runtime.processes.trace import Trace
 
 FIRST_STEP = 1.0  # for rough data, in times that it takes to diffuse across the finest cell
@@ -93,7 +94,7 @@ class GridGuide:
             as_fine = trace.elapsed.shape[1] <= STALE * shown_by.elapsed.shape[1] and not shown_by.fault
             if earlier is equation and as_fine and np.array_equal(shown_by.starts, trace.starts):
                 return stretch
-        self._tails = equation, trace, stretch_of(equation.problem, trace)
+        self._tails = equation, trace, stretch_of(equation.problem, equation.limits, trace)
         return self._tails[2]
 
     def _window_for(self, equation: Equation, trace: Trace) -> Window:

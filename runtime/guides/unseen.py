@@ -12,10 +12,10 @@ import numpy as np
 from kactree.runtime.guides.differences import points_of
 from kactree.runtime.guides.mesh import distinct, evenly, middles, sums_before, widths
 from kactree.runtime.guides.scan import Features
-from kactree.runtime.guides.window import INFLATION
 from kactree.runtime.ir.path_plan import DIRICHLET
 from kactree.runtime.processes.limits import Limits, inside
 from kactree.runtime.processes.process import Equation, Reach
+from kactree.runtime.processes.tails import INFLATION
 
 MISSED = 3.0
 MOST_SHARP_KNOTS = {1: 2000, 2: 120, 3: 40}  # along an axis, in that many coordinates

@@ -9,14 +9,12 @@ from kactree.runtime.guides.mesh import widths
 from kactree.runtime.ir.path_plan import PERIODIC
 from kactree.runtime.model.path_problem import PathProblem
 from kactree.runtime.processes.limits import Limits
+from kactree.runtime.processes.tails import INFLATION, MOST_STRETCH, SIDES, usual_reach
 from kactree.runtime.processes.trace import Trace
 
 NEAR_EDGE = 0.3  # of the paths' distance from an edge: a window that gets this near goes all the way
 NEAREST_TO_POLE = 1e-4  # of the distance at the start
-INFLATION = 3.25  # of the noise, in the paths that show the far tails: a chance of about 4e-11
-MOST_STRETCH = 6.0
 DENSITY_BINS = 16
-_SIDES = np.array([-1.0, 1.0])[:, None, None, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,31 +54,10 @@ class Window:
         return bool((self.ends[0] <= inner[0]).all() and (self.ends[1] >= inner[1]).all())
 
 
-def _may_have_heavy_tails(problem: PathProblem) -> bool:
-    diffusion = problem.diffusion
-    varies = any(each.holds("x", "unknown") for each in diffusion.variances)
-    return varies or (not diffusion.affine and any(formula.holds("x") for _, formula in diffusion.drift))
-
-
-def _reach(trace: Trace) -> np.ndarray:
-    """From the paths' middle to their outer quantiles: by end, start, node and axis."""
-    return np.maximum(widths(trace.quantiles), trace.spread / 4)
-
-
-def stretch_of(problem: PathProblem, trace: Trace) -> np.ndarray:
-    """See `Window`."""
-    if not _may_have_heavy_tails(problem):
-        return np.ones((2, problem.size))
-    # With k times the noise, the same quantiles lie where the true paths are k times as many deviations out.
-    outer = trace.again(0, INFLATION).quantiles[[0, 2]]
-    beyond = (_SIDES * (outer - trace.quantiles[1])).max(axis=(1, 2))
-    return np.clip(beyond / (INFLATION * _reach(trace).max(axis=(1, 2))), 1, MOST_STRETCH)
-
-
 def window_of(problem: PathProblem, limits: Limits, trace: Trace, padding: float, stretch: np.ndarray) -> Window:
     """It reaches `padding` times as far as the paths' outer quantiles, which lie two standard deviations out."""
-    middle, spread, reach = trace.quantiles[1], trace.spread, _reach(trace)
-    far = middle + _SIDES * reach * np.maximum(padding, INFLATION * stretch)[:, None, None]
+    middle, spread, reach = trace.quantiles[1], trace.spread, usual_reach(trace)
+    far = middle + SIDES * reach * np.maximum(padding, INFLATION * stretch)[:, None, None]
     poles = np.full((2, problem.size), np.nan)
     for end, axis in zip(*np.nonzero(np.isfinite(limits.edges)), strict=True):
         edge, inward = limits.edges[end, axis], 1 - 2 * end
@@ -107,4 +84,5 @@ def window_of(problem: PathProblem, limits: Limits, trace: Trace, padding: float
     visited = np.array([trace.x[:, :, axis][tame] for axis in range(problem.size)])
     visited.sort()
     quantiles = visited.T[np.arange(DENSITY_BINS + 1) * (visited.shape[1] - 1) // DENSITY_BINS]
-    return Window(ends, core, np.maximum(reach.max(axis=(1, 2)), spread) / 2, quantiles, poles, stretch)
+    tails = np.maximum(reach.max(axis=(1, 2)) * np.maximum(stretch / MOST_STRETCH, 1), spread) / 2
+    return Window(ends, core, tails, quantiles, poles, stretch)

@@ -56,13 +56,16 @@ class Diffusion:
     data: tuple[Formula, ...]
     sources: tuple[Formula, ...]  # the terms of G that hold no unknown
     ingredients: tuple[Formula, ...]  # the largest parts of G, and of the obstacle, that hold t or x and no unknown
-    # The linearisation of the first equation in its own unknown. The last two are set only for an affine drift.
+    # The linearisation of the first equation in its own unknown.
     potential: Formula
     drift: Field
     covariance: Field  # for the form SCALED, the constant matrix
     covariance_form: str
     affine: bool  # only the drift depends on x, and linearly; nothing depends on t
-    restoring: Field  # the drift's matrix
+    # Each coordinate has a variance in proportion to itself, and moves alone. The drift and the potential are linear.
+    square_root: bool
+    restoring: Field  # the drift's matrix, if it is one of those two
+    potential_slopes: Field  # for `square_root`
     traces: tuple[Formula, ...]  # by unknown, for a stationary problem: the sum of the variances
     variances: tuple[Formula, ...]  # by unknown and coordinate
     mixed: bool  # a jet holds the whole Hessian
@@ -87,6 +90,11 @@ class Diffusion:
         return self.remainder_order < 0 and self.obstacle is None and not self.coupled
 
     @property
+    def unforced(self) -> bool:
+        """Whether it is one linear equation with no source."""
+        return self.linear and len(self.data) == 1 and self.sources[0].name == "0"
+
+    @property
     def iterable(self) -> bool:
         """Whether it is one equation in time that is nonlinear in the unknown's value alone."""
         return self.remainder_order == 0 and len(self.data) == 1 and self.obstacle is None and not self.stationary
@@ -106,7 +114,7 @@ class Diffusion:
         parsed: dict[str, Any] = {key: tuple(value) for key, value in data.items() if isinstance(value, list)}
         for key in ("forms", "data", "sources", "ingredients", "traces", "variances", "bends", "choices", "diracs"):
             parsed[key] = None if data[key] is None else tuple(map(read, data[key]))
-        for key in ("drift", "covariance", "restoring"):
+        for key in ("drift", "covariance", "restoring", "potential_slopes"):
             parsed[key] = tuple(Entry(tuple(axes), read(formula)) for axes, formula in data[key])
         parsed |= {key: data[key] and read(data[key]) for key in ("potential", "obstacle")}
         parsed["walls"] = tuple(

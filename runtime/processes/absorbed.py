@@ -4,6 +4,7 @@ import numpy as np
 
 from kactree.runtime.ir.indices import free_indices
 from kactree.runtime.ir.path_plan import DIAGONAL, DIRICHLET, Diffusion, Wall
+from kactree.runtime.model.path_problem import PathProblem
 from kactree.runtime.processes.linear import LinearProcess, law_of
 from kactree.runtime.processes.path_setting import PathModel, PathSetting
 from kactree.runtime.processes.process import Clock, Equation, Reach, Stencils
@@ -45,7 +46,8 @@ class AbsorbedProcess(LinearProcess):
     name = "absorbed"
     steps = "One exact step, weighted by the chance that the path stayed between the walls."
 
-    def fits(self, diffusion: Diffusion, guided: bool) -> bool:
+    def fits(self, problem: PathProblem, guided: bool) -> bool:
+        diffusion = problem.diffusion
         walls = all(w.axis is not None and w.kinds == (DIRICHLET,) for w in diffusion.walls)
         walls = walls and all(_has_exact_value(diffusion, wall) for wall in diffusion.walls)
         brownian = diffusion.covariance_form == DIAGONAL and not diffusion.restoring and not diffusion.stationary

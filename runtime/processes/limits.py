@@ -127,6 +127,25 @@ def _edge(problem: PathProblem, edge: Edge, base: np.ndarray, side: int) -> np.n
     return np.where(passes | (outward & ~edge.follows_solution), side * np.inf, found)
 
 
+def escapes(problem: PathProblem, limits: Limits, start: np.ndarray, deviations: float) -> np.ndarray:
+    """By end and axis: how far from an edge a path gets in so many standard deviations, with the others at `start`.
+
+    In Lamperti's coordinate ∫dx/σ the noise is even. It adds up over the time left, or until a drift pulls it back.
+    """
+    found, depths = np.zeros(limits.edges.shape), _REACHES[:, None]
+    for edge in problem.diffusion.edges:
+        variance, drift = (_along(problem, formula, edge.axis, start) for formula in (edge.variance, edge.drift))
+        axes = problem.axes(edge.axis)
+        for end, places in enumerate(limits.edges[:, axes]):
+            if np.isfinite(places).any():
+                with np.errstate(all="ignore"):
+                    x = places + (1 - 2 * end) * depths
+                    pull = np.maximum(-np.diff(drift(x), axis=0) / np.diff(x, axis=0), 0)
+                    rates = np.diff(depths, axis=0) * np.sqrt((1 / start[0] + np.nan_to_num(pull)) / variance(x[1:]))
+                found[end, axes] = _REACHES[(rates.cumsum(axis=0) < deviations).argmin(axis=0)] * np.isfinite(places)
+    return found
+
+
 def limits_of(problem: PathProblem, places: np.ndarray) -> Limits:
     """`places` has rows of the time left and the position. They must all be in one piece of the domain."""
     diffusion, size = problem.diffusion, problem.size

@@ -1,5 +1,7 @@
 """Paths with a linear drift and a constant diffusion and potential, such as Ornstein-Uhlenbeck's: one exact step."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from kactree.runtime.ir.path_plan import Diffusion
@@ -11,6 +13,9 @@ from kactree.runtime.processes.transition import Transition, coefficients, covar
 
 TIMES = 2  # only the end matters
 ENDS = 64
+
+# From a length of time and rows of starts: the model, where the kernel starts for each, and the potential's factor.
+Step = Callable[[Equation, float, np.ndarray], tuple[PathModel, np.ndarray, np.ndarray | float]]
 
 
 def law_of(problem: PathProblem, left: float) -> tuple[Transition, np.ndarray, float]:
@@ -31,19 +36,32 @@ def law_of(problem: PathProblem, left: float) -> tuple[Transition, np.ndarray, f
     return problem.instance.keep(("transition", left), find) if left == problem.instance.horizon else find()
 
 
+def one_step_setting(stencils: Stencils, step: Step) -> tuple[PathSetting, Stencils]:
+    """There is one model for each set of parameters and each length of time."""
+    places, scales, numbers = stencils.places.copy(), stencils.scales.copy(), stencils.models.copy()
+    used, models = stencils.models >= 0, []  # type: ignore[var-annotated]
+    for number, left in sorted(set(zip(numbers[used].tolist(), places[used][:, 0].tolist(), strict=True))):
+        own = (stencils.models == number) & (places[..., 0] == left)
+        model, places[own, 1:], factor = step(stencils.equations[number], left, places[own, 1:])
+        numbers[own] = len(models)
+        scales[own] *= np.reshape(factor, (-1, 1))
+        models.append(model)
+    setting = PathSetting(stencils.equations[0].module.source, models, np.tile([0.0, 1.0], (len(places), 1)))
+    return setting, stencils._replace(models=numbers, places=places, scales=scales)
+
+
 class LinearProcess:
     name = "linear"
     steps = "The drift is linear and the diffusion constant, so the end point is Gaussian: one exact step."
     levels = 1
 
-    def fits(self, diffusion: Diffusion, guided: bool) -> bool:
-        return self.is_gaussian(diffusion) and not diffusion.walls and not guided
+    def fits(self, problem: PathProblem, guided: bool) -> bool:
+        return self.is_gaussian(problem.diffusion) and not problem.diffusion.walls and not guided
 
     @staticmethod
     def is_gaussian(diffusion: Diffusion) -> bool:
         """Whether the solution is the mean of the data at a Gaussian point, walls aside."""
-        unforced = all(source.name == "0" for source in diffusion.sources)
-        return diffusion.linear and diffusion.affine and unforced and len(diffusion.data) == 1
+        return diffusion.affine and diffusion.unforced
 
     def explore(self, equation: Equation, starts: np.ndarray, clock: Clock, cells: int, seed: int) -> Reach:
         laws = [law_of(equation.problem, left) for left in starts[:, 0]]
@@ -61,19 +79,11 @@ class LinearProcess:
         return Reach(spread, elapsed, means, variances, ends, max(factor for _, _, factor in laws))
 
     def step(self, equation: Equation, left: float, x: np.ndarray) -> tuple[PathModel, np.ndarray, float]:
-        """The model for one length of time, where the kernel starts for each row of `x`, and the potential's factor."""
         law, root, factor = law_of(equation.problem, left)
         return equation.model._replace(rank=-1 if root.ndim == 1 else root.shape[1], root=root), law.mean(x), factor
 
+    def far_tails(self, equation: Equation, reach: Reach) -> None:
+        return None
+
     def setting(self, stencils: Stencils, reach: Reach, clock: Clock) -> tuple[PathSetting, Stencils]:
-        """There is one model for each set of parameters and each length of time."""
-        places, scales, numbers = stencils.places.copy(), stencils.scales.copy(), stencils.models.copy()
-        used, models = stencils.models >= 0, []  # type: ignore[var-annotated]
-        for number, left in sorted(set(zip(numbers[used].tolist(), places[used][:, 0].tolist(), strict=True))):
-            own = (stencils.models == number) & (places[..., 0] == left)
-            model, places[own, 1:], factor = self.step(stencils.equations[number], left, places[own, 1:])
-            numbers[own] = len(models)
-            scales[own] *= factor
-            models.append(model)
-        setting = PathSetting(stencils.equations[0].module.source, models, np.tile([0.0, 1.0], (len(places), 1)))
-        return setting, stencils._replace(models=numbers, places=places, scales=scales)
+        return one_step_setting(stencils, self.step)

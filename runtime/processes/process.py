@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from kactree.runtime.ir.path_plan import Diffusion, PathModule
+from kactree.runtime.ir.path_plan import PathModule
 from kactree.runtime.model.path_problem import PathProblem
 from kactree.runtime.processes.limits import Limits
 from kactree.runtime.processes.path_setting import PathFault, PathModel, PathSetting
@@ -49,6 +49,7 @@ class Stencils(NamedTuple):
     places: np.ndarray  # the time left, then the position
     scales: np.ndarray  # the weight in the value, then that in a check on the stencil's own error
     known: np.ndarray | float = 0.0  # the part of the value that needs no paths
+    jumps: bool = False  # a path's end may jump as its start moves
 
 
 Clock = Callable[[np.ndarray], np.ndarray]  # from times left to shares that grow from 0 to 1: cells are even in these
@@ -59,11 +60,14 @@ class Process(Protocol):
     steps: str  # how it moves, for `inspect`
     levels: int  # to begin with; 1 if its steps have no bias
 
-    def fits(self, diffusion: Diffusion, guided: bool) -> bool:
-        """Whether it can follow this generator."""
+    def fits(self, problem: PathProblem, guided: bool) -> bool:
+        """Whether it can follow this generator, with these parameters."""
 
     def explore(self, equation: Equation, starts: np.ndarray, clock: Clock, cells: int, seed: int) -> Reach:
         """`starts` has rows of the time left and the position. `cells` is the least for the coarsest level."""
+
+    def far_tails(self, equation: Equation, reach: Reach) -> np.ndarray | None:
+        """By end and axis: how far from the means lie the paths that are `FAR` deviations out. None if Gaussian."""
 
     def setting(self, stencils: Stencils, reach: Reach, clock: Clock) -> tuple[PathSetting, Stencils]:
         """The kernel's arrays, and the stencils as it reads them."""

@@ -4,10 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from kactree.runtime.ir.path_plan import Diffusion
+from kactree.runtime.model.path_problem import PathProblem
 from kactree.runtime.processes.limits import distance_to
 from kactree.runtime.processes.path_setting import ENDLESS, MOST_STEPS, SMALL_HOLE, STIFF, PathFault, PathSetting
 from kactree.runtime.processes.process import Clock, Equation, Reach, Stencils
+from kactree.runtime.processes.tails import INFLATION, may_have_heavy_tails, stretch_of, usual_reach
 from kactree.runtime.processes.trace import BLOCKS, Trace, trace
 
 LEAST_CELLS, MOST_CELLS = 4, 256  # of the coarsest level; finer levels do the rest
@@ -73,7 +74,7 @@ class SteppedProcess:
     )
     levels = 3
 
-    def fits(self, diffusion: Diffusion, guided: bool) -> bool:
+    def fits(self, problem: PathProblem, guided: bool) -> bool:
         return True
 
     def explore(self, equation: Equation, starts: np.ndarray, clock: Clock, cells: int, seed: int) -> Reach:
@@ -170,6 +171,12 @@ class SteppedProcess:
                 break
             starts[:, 0] *= ratio
         return starts
+
+    def far_tails(self, equation: Equation, reach: Reach) -> np.ndarray | None:
+        if not may_have_heavy_tails(equation.problem):
+            return None
+        stretch = stretch_of(equation.problem, equation.limits, reach.trace)
+        return INFLATION * stretch * usual_reach(reach.trace).max(axis=(1, 2))
 
     def setting(self, stencils: Stencils, reach: Reach, clock: Clock) -> tuple[PathSetting, Stencils]:
         first, places = stencils.equations[0], stencils.places.copy()

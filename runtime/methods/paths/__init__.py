@@ -7,6 +7,7 @@ guidance    the guide and its refinement, or none
 plan        those three and a process, put together
 levels      the samples of one plan, by level of time step; `iteration` has levels that sample every order
 damping     what a strong damping hides from the remainder
+missed      what so few paths can have missed
 budget      from their sums to a value and the parts of its error
 planning    what to do next
 verdict     estimates, and the reasons for flags; `report` has those that name places, and branches

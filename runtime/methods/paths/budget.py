@@ -7,8 +7,8 @@ import numpy as np
 from kactree.runtime.estimation.estimate import ROUNDING, WIDTH
 from kactree.runtime.estimation.tally import Terms
 from kactree.runtime.kernel.setting import COUNT, MARKED_SIZES, MARKED_SUM, REPLICATES
-from kactree.runtime.methods.paths.guidance import Unseen
 from kactree.runtime.methods.paths.levels import Levels
+from kactree.runtime.methods.paths.missed import Unseen
 
 # The least ratio of one level to the last that is assumed. Euler's steps tend to 1/2, from above. At a wall, an edge or
 # an obstacle they may long behave as if of order 1/2, which gives 0.71.
@@ -36,12 +36,19 @@ class Budget(NamedTuple):
     gain: np.ndarray  # the sum of the sizes of a stencil's weights
     negligible: np.ndarray
     base: np.ndarray  # the order whose own values the sum starts from
+    first_levels: np.ndarray  # how many it began with
     terms: Terms  # of the remainder, and of what each level adds
     summed: Terms  # as the value takes them: nothing below the base, and its own values there
 
     @property
     def at_base(self) -> Terms:
         return Terms(*(each[np.arange(len(each)), self.base] for each in self.summed))
+
+    @property
+    def watching(self) -> np.ndarray:
+        """Counts of the levels that must each meet a rare value, since the steps change its chance; else infinite."""
+        counts, orders = self.terms.count, np.arange(self.terms.count.shape[1])
+        return np.where((orders >= self.base[:, None]) & (orders <= self.first_levels[:, None]), counts, np.inf)
 
     @property
     def truncation(self) -> np.ndarray:
@@ -54,7 +61,7 @@ class Budget(NamedTuple):
     def with_unseen(self, unseen: Unseen, goal: np.ndarray) -> "Budget":
         small = goal / 16
         far = self.gain * unseen.out_of_reach(small / self.gain)
-        near = self.gain * unseen.by_count(self.at_base.count, small / self.gain)
+        near = self.gain * unseen.by_count(self.watching.min(axis=1), small / self.gain)
         return self._replace(unseen=near, out_of_reach=far, other=self.other + far, negligible=small)
 
     def subset(self, chosen: np.ndarray) -> "Budget":
@@ -64,7 +71,7 @@ class Budget(NamedTuple):
 
     def __str__(self) -> str:
         """Of the first target, for the log."""
-        arrays: list[Any] = list(self[1:-5])
+        arrays: list[Any] = list(self[1:-6])
         parts = [f"{name} {each[0]:.1e}" for name, each in zip(self._fields[1:], arrays, strict=False) if each[0]]
         counts = self.terms.count[0].astype(int).tolist()
         return f"{self.value[0]:.9g}, {', '.join(parts)}; samples {counts}, summed from level {self.base[0] - 1}"
@@ -168,6 +175,7 @@ def budget_of(levels: Levels, targets: np.ndarray, magnitude: float, ramp: float
         gain=gain,
         negligible=0 * gain,
         base=base,
+        first_levels=np.full(len(targets), levels.first_levels),
         terms=terms,
         summed=summed,
     )

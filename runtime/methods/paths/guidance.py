@@ -1,58 +1,22 @@
 """What the paths correct: nothing at all, or a guide that is fitted again and again."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from kactree.runtime.diagnostics.law import PathLaw
-from kactree.runtime.diagnostics.unmet import Unmet
 from kactree.runtime.estimation.estimate import Call
 from kactree.runtime.guides import scan
 from kactree.runtime.guides.guide import Fit, FitFailed, Guide
 from kactree.runtime.guides.mesh import Density, added
 from kactree.runtime.methods.paths.damping import may_hide
+from kactree.runtime.methods.paths.missed import Unseen, missed_formulas, missed_residual
 from kactree.runtime.processes.path_setting import UNDEFINED, PackedGuide
 from kactree.runtime.processes.process import Clock, Equation, Process, Reach
 
-MOST_PATHS = 1e10  # more than any run draws; so many would reach the ends of a guide's window
 PATIENCE = 1 / 64  # of a path's life: see `exercise` in the templates
 LEAST_GUIDED_CELLS = 6
-TRACED_DOUBT = 1.25  # a variance from the quantiles of a few paths may be low by this factor
 MOST_WINDOWS = 4
 MOST_FAILURES = 3
-
-Bound = Callable[[np.ndarray, np.ndarray], np.ndarray]  # from counts of paths, and what is negligible
-
-
-class Unseen(NamedTuple):
-    """What paths can have missed."""
-
-    by_count: Bound
-    out_of_reach: Callable[[np.ndarray], float]  # what no count of them would meet
-
-
-def _with_reach(by_count: Bound, of_formulas: Bound) -> Unseen:
-    return Unseen(by_count, lambda small: float(of_formulas(np.array([MOST_PATHS]), small)[0]))
-
-
-def _unmet(equation: Equation, reach: Reach) -> Bound:
-    """Of the data, and of the sources along the way."""
-    problem, diffusion = equation.problem, equation.problem.diffusion
-    times = problem.time(reach.elapsed[:, -1:] if reach.trace is None else reach.trace.starts[:, :1])
-    variances = reach.variances * (1.0 if reach.trace is None else TRACED_DOUBT)
-    law = PathLaw.of(
-        times - problem.instance.direction * reach.elapsed, reach.means, variances, tuple(equation.limits.box)
-    )
-    formulas = [(data, False) for data in diffusion.data] + [(source, True) for source in diffusion.sources]
-    parts = [Unmet(problem.instance, formula, law, along) for formula, along in formulas if formula.holds("x", "t")]
-
-    def bound(paths: np.ndarray, negligible: np.ndarray) -> np.ndarray:
-        counts, which = np.unique(paths, return_inverse=True)
-        small = np.full((1, len(counts)), negligible.min() / reach.growth)
-        return sum((part.bound(counts[None], small).max(axis=0) for part in parts), 0 * counts)[which] * reach.growth
-
-    return bound
 
 
 class Unguided:
@@ -97,8 +61,7 @@ class Unguided:
         return equation
 
     def unseen(self, equation: Equation, reach: Reach) -> Unseen:
-        of_formulas = _unmet(equation, reach)
-        return _with_reach(of_formulas, of_formulas)
+        return missed_formulas(equation, reach, self.process.far_tails(equation, reach))
 
     def next_cost(self, rungs: int = 1) -> float:
         """Of a guide that is finer by so many rungs, in nanoseconds."""
@@ -181,10 +144,8 @@ class Guided(Unguided):
         return equation._replace(model=equation.model._replace(**extras))
 
     def unseen(self, equation: Equation, reach: Reach) -> Unseen:
-        of_formulas, of_residual = _unmet(equation, reach), self.guide.unseen(equation, reach)
-        if of_residual is None:
-            return _with_reach(of_formulas, of_formulas)
-        return _with_reach(lambda paths, _: of_residual(paths) * reach.growth, of_formulas)
+        of_residual = self.guide.unseen(equation, reach)
+        return missed_residual(equation, reach, of_residual) if of_residual else super().unseen(equation, reach)
 
     def next_cost(self, rungs: int = 1) -> float:
         return self.guide.cost(self.rung + rungs)

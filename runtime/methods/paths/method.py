@@ -19,6 +19,7 @@ from kactree.runtime.model.instance import Instance
 from kactree.runtime.model.path_problem import PathProblem
 from kactree.runtime.model.targets import Asked, Targets
 from kactree.runtime.processes.limits import SeparatePieces
+from kactree.runtime.processes.linear import LinearProcess
 from kactree.runtime.processes.process import Process
 from kactree.runtime.processes.registry import process_for
 
@@ -124,12 +125,12 @@ def _guidance(call: Call) -> Guidance:
 
 
 def guide_comes_first(instance: Instance) -> bool:
-    """Of the two methods. A grid in few coordinates costs less than the paths it saves, unless one step is exact."""
+    """Of the two methods. A grid in few coordinates costs less than the paths it saves, unless they are Gaussian."""
     diffusion = instance.supplier.diffusion()
     if not diffusion.linear or len(instance.unknowns) > 1:
         return True
     cheap = diffusion.variables is not None and len(diffusion.variables) <= CHEAP_GRID_AXES
-    return cheap and process_for(diffusion, False).levels > 1
+    return cheap and not isinstance(process_for(problem_of(instance), False), LinearProcess)
 
 
 def iterated(instance: Instance) -> list[Candidate]:

@@ -1,6 +1,7 @@
 """A guide, a stencil and a process, put together for some targets. Each change of them starts the samples afresh."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -9,9 +10,10 @@ from kactree.runtime.ir.formula import Formula
 from kactree.runtime.ir.indices import free_indices
 from kactree.runtime.ir.path_plan import DIRAC_WIDTH, RAMP_WIDTH, SOFTNESS
 from kactree.runtime.methods.paths import damping, setup
-from kactree.runtime.methods.paths.guidance import Unguided, Unseen
+from kactree.runtime.methods.paths.guidance import Unguided
 from kactree.runtime.methods.paths.iteration import ITERATED, IteratedLevels
 from kactree.runtime.methods.paths.levels import Levels
+from kactree.runtime.methods.paths.missed import Unseen
 from kactree.runtime.methods.paths.stencil import FIRST_SHARE, StencilMaker
 from kactree.runtime.model.path_problem import PathProblem
 from kactree.runtime.model.targets import Targets
@@ -52,7 +54,7 @@ class Plan:
             self._use_iteration()
         self._make = setup.equation_maker(call, "paths" if method == "paths" else "guided", self.places)
         self.equation, self.diffusion = self._make(problem, None), problem.diffusion
-        self.process = process_for(self.diffusion, method != "paths")
+        self.process = process_for(problem, method != "paths")
         with call.clock.paused():  # it may import SciPy
             self.guidance = guidance(problem, self.process, setup.representatives(self.places))
         self.share, self.ramp = FIRST_SHARE, 0.0
@@ -135,7 +137,7 @@ class Plan:
 
     def _lay_out(self) -> None:
         reach, guidance, left = self.reach, self.guidance, self._longest_time()
-        maker = StencilMaker(self.equation, reach, self.share)
+        maker = StencilMaker(self.equation, reach, self.share, partial(self.process.fits, guided=bool(guidance.fit)))
         stencils = maker.stencils(self.asked, self.targets.left, self._make)
         dressed = [guidance.dressed(each, reach, left, not k) for k, each in enumerate(stencils.equations)]
         setting, stencils = self.process.setting(stencils._replace(equations=dressed), reach, guidance.clock)
@@ -155,6 +157,7 @@ class Plan:
         order = self.asked.order
         ops, diffusion = (JUMPS if order < 2 else (*JUMPS, *KINKS)), self.diffusion
         rough = any(formula.holds(*ops) for formula in diffusion.data + diffusion.ingredients)
+        rough |= self.levels.stencils.jumps and diffusion.data[0].holds("x")
         if not (order and rough) or (self.guidance.fit and diffusion.gridded):
             return 0.0
         problem, ends, left = self.equation.problem, self.reach.ends, self.targets.left.max()

@@ -33,7 +33,8 @@ def _noise_by_level(levels: Levels, targets: np.ndarray, budget: Budget) -> np.n
     """Each level's part of the error that samples can lower: in the value, in the bias's bound, and unseen."""
     rows, terms = np.arange(len(targets)), budget.terms
     parts = WIDTH * budget.summed.noise**2 / (budget.stderr[:, None] + 1e-300)
-    parts[rows, budget.base] += budget.unseen + 1e-300
+    shares = 1 / budget.watching
+    parts += (budget.unseen[:, None] + 1e-300) * shares / shares.sum(axis=1, keepdims=True)
     if not levels.exact:
         last_two = (rows[:, None], levels.levels[targets, None] - np.arange(2))
         sizes = (terms.mean[last_two] ** 2 + terms.noise[last_two] ** 2) * [1, 0.25] + 1e-300  # as in `step_bias`

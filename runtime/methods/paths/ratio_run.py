@@ -13,8 +13,8 @@ from kactree.runtime.estimation.tally import Tally, Terms
 from kactree.runtime.kernel.batch import Batch
 from kactree.runtime.kernel.setting import LARGEST
 from kactree.runtime.methods.paths import planning, report, setup, verdict
-from kactree.runtime.methods.paths.guidance import MOST_PATHS
 from kactree.runtime.methods.paths.levels import BLOCK, COORDINATE, OPERATION, step_operations
+from kactree.runtime.methods.paths.missed import MOST_PATHS
 from kactree.runtime.methods.paths.ratios import ENVELOPE, WIDENING, Law, WeightMaker, degree_of
 from kactree.runtime.model.targets import Targets
 from kactree.runtime.processes.linear import LinearProcess

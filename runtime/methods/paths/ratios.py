@@ -28,7 +28,7 @@ ENVELOPE = 1.15  # the width of a Gaussian law, a multiple of which bounds any w
 
 def has_ratios(diffusion: Diffusion) -> bool:
     """In more coordinates, the weights are noisier than differences, and have too many terms."""
-    return diffusion.gridded and LinearProcess().fits(diffusion, guided=False) and not diffusion.diracs
+    return diffusion.gridded and LinearProcess.is_gaussian(diffusion) and not (diffusion.walls or diffusion.diracs)
 
 
 def degree_of(variables: list[Formula]) -> int:
@@ -91,7 +91,7 @@ class WeightMaker:
         order = len(variables)
         if order not in self._makers:
             share = 2 * ROUNDING ** (1 / (order + 4))
-            self._makers[order] = StencilMaker(self.base, self.reach, share)
+            self._makers[order] = StencilMaker(self.base, self.reach, share, lambda problem: True)
         return self._makers[order].terms(left, x, variables)
 
 

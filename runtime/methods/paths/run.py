@@ -38,6 +38,7 @@ class PathRun(Run):
         self.call, self.targets, self.method = call, targets, method
         self.plan = Plan(call, targets, method, guidance)
         self.found = [Estimate(tables=self.plan.tables)] * len(targets)  # the best so far, under any plan
+        self._earlier = self.found  # under the plans before this one
         self.wanted = np.zeros((len(targets), 1))  # samples of the next round, by order
         self._change: Callable[[], None] | None = self.plan.begin  # of the plan, before the next round
         self._fit_cost = np.inf  # of that change, if it is a finer guide
@@ -108,6 +109,7 @@ class PathRun(Run):
 
     def _change_plan(self, change: Callable[[], None]) -> None:
         plan, before, self._change = self.plan, self.plan.guidance.spent, None
+        self._earlier = list(self.found)
         with nullcontext() if self.method == "paths" else one_thread():
             change()
         self.spent += (plan.guidance.spent - before + PLAN_WORK) / len(self.spent)
@@ -154,7 +156,7 @@ class PathRun(Run):
         flags = verdict.flags(plan, budget, self.targets.tol[targets])
         log.debug("%s on rung %d, with %d cells: %s", self.method, plan.guidance.rung, plan.reach.cells, budget)
         for target, found in zip(targets, verdict.estimates(plan, targets, budget, flags), strict=True):
-            old = self.found[target]
+            old = self._earlier[target]  # under the present plan, more samples overrule fewer
             stands = old.error < found.error < np.inf and abs(old.value - found.value) < old.error + found.error
             self.found[target] = old if stands and not self.call.samples else found
         done = (budget.error <= goal) & (flags == "")

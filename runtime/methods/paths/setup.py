@@ -28,7 +28,7 @@ def module_of(instance: Instance, method: str) -> PathModule:
     diffusion = instance.supplier.diffusion()
     if method == "paths" and not (diffusion.linear and len(instance.unknowns) == 1):
         raise NotApplicable(NOT_LINEAR)
-    process = process_for(diffusion, method == "guided")
+    process = process_for(problem_of(instance), method == "guided")
     return instance.supplier.path_module(method, process.name)
 
 

@@ -59,10 +59,10 @@ _TO_NO_WIDTH = (Term(0.0, 3.0, 2.0), Term(1.0, -3.0, -1.0), Term(2.0, 1.0, 0.0))
 
 
 class StencilMaker:
-    """`share` sets every step, as a part of its natural length."""
+    """`share` sets every step, as a part of its natural length. `fits` says which problems the process can follow."""
 
-    def __init__(self, base: Equation, reach: Reach, share: float) -> None:
-        self.base, self.reach, self.spread, self.share = base, reach, reach.spread, share
+    def __init__(self, base: Equation, reach: Reach, share: float, fits: Callable[[PathProblem], bool]) -> None:
+        self.base, self.reach, self.spread, self.share, self.fits = base, reach, reach.spread, share, fits
         self._parameter_steps: dict[Formula, float] = {}
         self.problem, self.instance = base.problem, base.problem.instance
         self.problems: dict[Shifts, PathProblem] = {(): base.problem}
@@ -127,6 +127,8 @@ class StencilMaker:
         ):
             return False
         if any(by.op == "parameter" for by, _ in shifts) and not diffuses(problem, place[1:]):
+            return False
+        if changing and not self.fits(problem):
             return False
         limits = self.base.limits._replace(box=self.base.limits.edges) if changing else self.base.limits
         return bool(inside(problem, limits, place[:1], place[None, 1:], flat_too=changing)[0])

@@ -30,6 +30,7 @@ OUT_OF_REACH = (
 )
 NO_FINER_GUIDE = "The tolerance needs a finer guide than can be fitted. The error says what this one gives."
 LOST_PATHS = "Some paths run off to infinity while they still carry weight. The error allows for them."
+UNDERFLOW = "Some paths end too near to 0 for floating point, and the data jumps there. The error allows for it."
 NO_SHORTER_STEPS = "The tolerance needs shorter time steps than a path may take. The error says what these give."
 NOT_SMOOTH = "The quantity is not smooth enough near this point for the tolerance. The error says what is known."
 NO_DERIVATIVE = "Differences do not settle as their step shrinks: the solution may have a kink or a jump at this point."
@@ -69,8 +70,9 @@ def blames_guide(flags: np.ndarray) -> np.ndarray:
 
 def limits(plan: Plan, budget: Budget, flags: np.ndarray) -> np.ndarray:
     """By target: why its error can be brought no lower."""
+    unguided = UNDERFLOW if plan.levels.exact else LOST_PATHS
     parts = {
-        NO_FINER_GUIDE if plan.guidance.fit else LOST_PATHS: budget.doubt + budget.remainder,
+        NO_FINER_GUIDE if plan.guidance.fit else unguided: budget.doubt + budget.remainder,
         NO_SHORTER_STEPS: budget.clear_bias,
         NOT_SMOOTH: budget.clear_stencil,
         FAR_PART: budget.out_of_reach,

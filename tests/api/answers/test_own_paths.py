@@ -67,10 +67,9 @@ def bond(r, k=0.3, m=0.04, s=0.15, T=5):
 
 
 @pytest.mark.parametrize("s", [0.15, 0.6], ids=["away from zero", "reaching zero"])
-@pytest.mark.parametrize("method", ["paths", "guided"])
-def test_a_square_root_diffusion(method, s):
+def test_a_square_root_diffusion_in_time_steps(s):
     r = np.array([0.0, 0.05])
-    result = solved(SQUARE_ROOT, r, bond(r, s=s), 2e-3, method=method, parameters={"s": s})
+    result = solved(SQUARE_ROOT, r, bond(r, s=s), 2e-3, method="guided", parameters={"s": s})
     assert np.all(result.truncation > 0) and len(result.orders[0]) >= 3  # the levels of the steps
 
 

@@ -23,6 +23,10 @@ KNOWN = {
         kactree.Problem(equation="u_t = u_xx", initial="1", T=0.25, domain="x > 0", boundary="u = 0"),
         (special.erf(0.5), 2 / np.sqrt(np.pi) * np.exp(-0.25)),
     ),
+    "square_root": (
+        kactree.Problem(equation="u_t + x*u_xx/2 = 0", terminal="exp(-x)", T=2),
+        (np.exp(-0.25), -np.exp(-0.25) / 2),
+    ),
     "stepped": (
         kactree.Problem(equation="u_t + (1 + x^2)*u_xx/2 = 0", terminal="1 + x^2", T=0.2),
         (1.25 * np.exp(0.2), np.exp(0.2)),
@@ -34,7 +38,7 @@ KNOWN = {
 def test_it_gives_the_solution_and_its_slope(process):
     problem, truths = KNOWN[process.name]
     solver = solver_of(problem)
-    assert process_for(solver._supplier.diffusion(), guided=False) is process
+    assert process_for(problem_of(solver._instance), guided=False) is process
     for quantity, truth in zip(("u", "u_x"), truths, strict=True):
         result = solver.solve(0.5, quantity=quantity, tol=3e-3, seed=1, method="paths")
         assert result.status == "converged" and holds(result, truth)

@@ -1,0 +1,75 @@
+"""What a number of paths can have missed, of the data and the sources or of a guide's residual."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kactree.runtime.diagnostics.law import PathLaw
+from kactree.runtime.diagnostics.unmet import Unmet
+from kactree.runtime.processes.process import Equation, Reach
+from kactree.runtime.processes.tails import FAR
+
+MOST_PATHS = 1e10  # more than any run draws; so many would reach the ends of a guide's window
+TRACED_DOUBT = 1.25  # a variance from the quantiles of a few paths may be low by this factor
+
+Bound = Callable[[np.ndarray, np.ndarray], np.ndarray]  # from counts of paths, and what is negligible
+
+
+class Unseen(NamedTuple):
+    by_count: Bound
+    out_of_reach: Callable[[np.ndarray], float]  # what no count of paths would meet
+
+
+def _usual_law(equation: Equation, reach: Reach) -> PathLaw:
+    problem = equation.problem
+    times = problem.time(reach.elapsed[:, -1:] if reach.trace is None else reach.trace.starts[:, :1])
+    variances = reach.variances * (1.0 if reach.trace is None else TRACED_DOUBT)
+    times = times - problem.instance.direction * reach.elapsed
+    return PathLaw.of(times, reach.means, variances, tuple(equation.limits.box))
+
+
+def _wide_law(usual: PathLaw, far: np.ndarray) -> PathLaw:
+    """A Gaussian that ends at the far tails. It has more beyond any nearer place than a heavy tail has."""
+    assert usual.box is not None
+    shares = np.linspace(0, 1, usual.times.shape[1])[:, None]
+    box = np.clip([usual.means.min(axis=(0, 1)) - far[0], usual.means.max(axis=(0, 1)) + far[1]], *usual.box)
+    return usual._replace(variances=np.maximum(usual.variances, shares * (far.max(axis=0) / FAR) ** 2), box=tuple(box))
+
+
+def _parts(equation: Equation, law: PathLaw, usual: list[Unmet] | None = None) -> list[Unmet]:
+    """The data, and the sources along the way. The `usual` parts say which values are common."""
+    instance, diffusion = equation.problem.instance, equation.problem.diffusion
+    formulas = [(data, False) for data in diffusion.data] + [(source, True) for source in diffusion.sources]
+    formulas = [(formula, along) for formula, along in formulas if formula.holds("x", "t")]
+    commons: list[Any] = [part.common for part in usual] if usual else [None] * len(formulas)
+    return [Unmet(instance, f, law, along, common=common) for (f, along), common in zip(formulas, commons, strict=True)]
+
+
+def _bound(parts: list[Unmet], growth: float) -> Bound:
+    def bound(paths: np.ndarray, negligible: np.ndarray) -> np.ndarray:
+        counts, which = np.unique(paths, return_inverse=True)
+        small = np.full((1, len(counts)), negligible.min() / growth)
+        return sum((part.bound(counts[None], small).max(axis=0) for part in parts), 0 * counts)[which] * growth
+
+    return bound
+
+
+def _unseen(by_count: Bound, of_formulas: Bound) -> Unseen:
+    return Unseen(by_count, lambda small: float(of_formulas(np.array([MOST_PATHS]), small)[0]))
+
+
+def missed_formulas(equation: Equation, reach: Reach, far: np.ndarray | None) -> Unseen:
+    """`far` is the process's `far_tails`."""
+    law = _usual_law(equation, reach)
+    parts = _parts(equation, law)
+    usual = _bound(parts, reach.growth)
+    if far is None:
+        return _unseen(usual, usual)
+    wide = _bound(_parts(equation, _wide_law(law, far), parts), reach.growth)
+    return _unseen(lambda paths, small: np.maximum(usual(paths, small), wide(paths, small)), usual)
+
+
+def missed_residual(equation: Equation, reach: Reach, of_residual: Callable[[np.ndarray], np.ndarray]) -> Unseen:
+    of_formulas = _bound(_parts(equation, _usual_law(equation, reach)), reach.growth)
+    return _unseen(lambda paths, _: of_residual(paths) * reach.growth, of_formulas)
