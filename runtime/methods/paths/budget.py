@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from kactree.runtime.diagnostics.unmet import MISSED
 from kactree.runtime.estimation.estimate import ROUNDING, WIDTH
 from kactree.runtime.estimation.tally import Terms
 from kactree.runtime.kernel.setting import COUNT, MARKED_SIZES, MARKED_SUM, REPLICATES
@@ -32,7 +33,8 @@ class Budget(NamedTuple):
     remainder_noise: np.ndarray
     other: np.ndarray  # rounding, a ramp in place of a jump, and `out_of_reach`
     unseen: np.ndarray  # what so few paths can have missed
-    out_of_reach: np.ndarray  # and what any number would
+    unseen_above: np.ndarray  # the part of it that only the levels above the base can have
+    out_of_reach: np.ndarray  # what any number would
     gain: np.ndarray  # the sum of the sizes of a stencil's weights
     negligible: np.ndarray
     base: np.ndarray  # the order whose own values the sum starts from
@@ -61,8 +63,14 @@ class Budget(NamedTuple):
     def with_unseen(self, unseen: Unseen, goal: np.ndarray) -> "Budget":
         small = goal / 16
         far = self.gain * unseen.out_of_reach(small / self.gain)
-        near = self.gain * unseen.by_count(self.watching.min(axis=1), small / self.gain)
-        return self._replace(unseen=near, out_of_reach=far, other=self.other + far, negligible=small)
+        fewest, base = self.watching.min(axis=1), self.at_base
+        counts, negligible = np.append(base.count, fewest), np.tile(small / self.gain, 2)
+        by_base, by_all = self.gain * unseen.by_count(counts, negligible).reshape(2, -1)
+        # Of what the base has met, a set of some chance holds at most the spread times the root of that chance.
+        above = np.fmax(np.minimum(by_all - by_base, base.spread * np.sqrt(MISSED / fewest)), 0)
+        return self._replace(
+            unseen=by_base + above, unseen_above=above, out_of_reach=far, other=self.other + far, negligible=small
+        )
 
     def subset(self, chosen: np.ndarray) -> "Budget":
         arrays: list[Any] = list(self[:-2])
@@ -171,6 +179,7 @@ def budget_of(levels: Levels, targets: np.ndarray, magnitude: float, ramp: float
         other=SUM_ROUNDING * (guide[:, 2] + summed.size[rows, base] + gain * magnitude)
         + ramp * gain * levels.reach.growth / 2,
         unseen=0 * gain,
+        unseen_above=0 * gain,
         out_of_reach=0 * gain,
         gain=gain,
         negligible=0 * gain,

@@ -34,7 +34,8 @@ def _noise_by_level(levels: Levels, targets: np.ndarray, budget: Budget) -> np.n
     rows, terms = np.arange(len(targets)), budget.terms
     parts = WIDTH * budget.summed.noise**2 / (budget.stderr[:, None] + 1e-300)
     shares = 1 / budget.watching
-    parts += (budget.unseen[:, None] + 1e-300) * shares / shares.sum(axis=1, keepdims=True)
+    parts += budget.unseen_above[:, None] * shares / shares.sum(axis=1, keepdims=True)
+    parts[rows, budget.base] += budget.unseen - budget.unseen_above + 1e-300
     if not levels.exact:
         last_two = (rows[:, None], levels.levels[targets, None] - np.arange(2))
         sizes = (terms.mean[last_two] ** 2 + terms.noise[last_two] ** 2) * [1, 0.25] + 1e-300  # as in `step_bias`
