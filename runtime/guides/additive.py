@@ -12,6 +12,7 @@ from kactree.runtime.guides.mesh import Density, middles, nodes_of
 from kactree.runtime.ir.formula import Formula
 from kactree.runtime.ir.path_plan import PERIODIC, PathModule
 from kactree.runtime.ir.plan import NotApplicable
+from kactree.runtime.kernel.workers import Workers
 from kactree.runtime.model.path_problem import PathProblem
 from kactree.runtime.processes.limits import distance_to, inside
 from kactree.runtime.processes.path_setting import PackedGuide
@@ -35,8 +36,8 @@ WORTH_ITS_COST = 0.6  # of the misfit: what a larger basis must bring it down to
 class AdditiveGuide:
     gain = 4.0
 
-    def __init__(self, problem: PathProblem, module: PathModule) -> None:
-        features = len(module.features)
+    def __init__(self, problem: PathProblem, module: PathModule, workers: Workers) -> None:
+        features, self.workers = len(module.features), workers
         self.diffusion, self.size, self.features = problem.diffusion, problem.size, features
         if any(PERIODIC in wall.kinds for wall in self.diffusion.walls):
             raise NotApplicable("a guide in more than three coordinates cannot be made periodic")
@@ -177,7 +178,8 @@ class AdditiveGuide:
         )
 
     def _scheme(self, equation: Equation, layout: Layout) -> Collocation:
-        return Collocation(equation, self._cloud_for(equation, layout.structure), layout, self._packed(layout))
+        cloud = self._cloud_for(equation, layout.structure)
+        return Collocation(equation, cloud, layout, self._packed(layout), self.workers)
 
     def _solve(self, equation: Equation, layout: Layout) -> tuple[Fit, float]:
         """And the sum of what its least squares left."""
@@ -193,10 +195,10 @@ class AdditiveGuide:
         return self._fit(scheme, times, values), sum(misfits)
 
     def _fit(self, scheme: Collocation, times: np.ndarray, coefficients: np.ndarray) -> Fit:
-        packed = self._packed(scheme.basis.layout)._replace(times=times, coefficients=coefficients)
+        packed = self._packed(scheme.layout)._replace(times=times, coefficients=coefficients)
         return Fit(
             packed,
-            float(np.abs(coefficients[[0, -1]] @ scheme.basis.plain.T).max()),
+            float(np.abs(coefficients[[0, -1]] @ scheme.plain.T).max()),
             coupling=scheme.coupling,
             push=scheme.push,
         )

@@ -45,12 +45,12 @@ def _knots(values: np.ndarray, cells: int) -> np.ndarray:
 
 
 def _b_splines(axis: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The four that are alive at each z: their numbers, and by order their derivatives."""
+    """The four that are alive at each z: their numbers, and by order their derivatives. Arrays end with z."""
     cells = int(axis[0])
     nodes, powers = axis[1 : cells + 2], axis[cells + 2 :].reshape(cells, 4, 4)
     cell = np.clip(np.searchsorted(nodes, z) - 1, 0, cells - 1)
-    (a, b, c, d), s = np.moveaxis(powers[cell], 1, 0), (z - nodes[cell])[:, None]
-    return cell[:, None] + np.arange(4), np.array(
+    (a, b, c, d), s = np.moveaxis(powers, 0, 2).take(cell, axis=2), z - nodes[cell]
+    return cell + np.arange(4)[:, None], np.array(
         [a + s * (b + s * (c + s * d)), b + s * (2 * c + 3 * s * d), 2 * c + 6 * s * d]
     )
 
@@ -96,11 +96,11 @@ class Basis:
         self.layout, self.x, self.jets = layout, x, jets
         arguments = [*jets[:, 0], *x][: len(layout.starts) - 1]
         found = [_b_splines(layout.axis(term), z) for term, z in enumerate(arguments)]
-        rows = np.arange(x.shape[1])[:, None] * layout.length
+        rows = np.arange(x.shape[1]) * layout.length
         self.places = np.array(
             [rows + start + numbers for (numbers, _), start in zip(found, layout.starts[:, 1], strict=False)]
         ).ravel()
-        self.values = np.stack([values for _, values in found], axis=1)  # by order, term, point and B-spline
+        self.values = np.stack([values for _, values in found], axis=1)  # by order, term, B-spline and point
         self.values[:, : len(jets)] *= layout.structure.features
         # The order of `add_quadratic` in the templates. The second factor -1 stands for 1.
         size, quadratic = len(x), layout.structure.quadratic
@@ -123,11 +123,9 @@ class Basis:
         terms = self.values.shape[1]
         slopes = np.vstack([np.einsum("fip,ip->fp", gradients, generator.drift) + bent / 2, generator.drift])[:terms]
         curvatures = np.vstack([spread, generator.variances])[:terms] / 2
-        entries = (
-            self.values[0] * generator.potential[:, None]
-            + self.values[1] * slopes[..., None]
-            + self.values[2] * curvatures[..., None]
-        )
+        entries = self.values[0] * generator.potential
+        entries += self.values[1] * slopes[:, None]
+        entries += self.values[2] * curvatures[:, None]
         found = np.bincount(self.places, entries.ravel(), count * self.layout.length).reshape(count, -1)
         if len(self.first):
             i, j = self.first, self.second

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from kactree.runtime.guides.unseen import unseen_residual
 from kactree.runtime.guides.window import Window, window_of
 from kactree.runtime.ir.formula import Formula
 from kactree.runtime.ir.path_plan import PERIODIC
+from kactree.runtime.kernel.workers import Workers
 from kactree.runtime.model.path_problem import PathProblem
 from kactree.runtime.processes.path_setting import PackedGuide
 from kactree.runtime.processes.process import Equation, Reach
@@ -57,7 +59,8 @@ RELAXATIONS = 16  # the usual count, in a stationary problem that is not linear
 
 
 class GridGuide:
-    def __init__(self, problem: PathProblem) -> None:
+    def __init__(self, problem: PathProblem, workers: Workers) -> None:
+        self.workers = workers
         self.diffusion, self.size, self.unknowns = problem.diffusion, problem.size, problem.unknowns
         self.ladder = LADDERS[self.size]
         self.smooth = is_smooth(self.diffusion)
@@ -219,8 +222,10 @@ class GridGuide:
     def _solve(self, equation: Equation, nodes: list[np.ndarray], times: np.ndarray) -> tuple[Fit, Monitor]:
         assert self.window is not None
         mesh = self._mesh(equation, nodes)
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), ExitStack() as stack:
             scheme = Scheme(equation, mesh, self.hold_ends)
+            if scheme.stencils.is_halved:
+                stack.enter_context(self.workers.beside(scheme.stencils.partner.serve, scheme.stencils.partner.dismiss))
             monitor, data = Monitor(scheme, self.window, times), scheme.data
             if self.diffusion.stationary:
                 values = relax(scheme, data, self.lifetime)[None]

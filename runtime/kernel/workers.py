@@ -3,9 +3,10 @@
 import threading
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -95,18 +96,48 @@ class Workers:
         while pending:
             yield self._joined(pending.popleft())
 
-    def _share_out(self, batch: Batch) -> list[Future]:
+    def _submit(self, tasks: list[Callable[[], Any]]) -> list[Future]:
+        """There are none if no thread can be started."""
         self._pool = self._pool or ThreadPoolExecutor(self.threads, thread_name_prefix="kactree")
-        count = REPLICATES if self.threads == 1 else 4 if batch.work < 8 * INLINE_WORK * self.threads else 1
         with _stack_size_lock:
             usual = threading.stack_size(STACK_BYTES)
             try:
-                firsts = range(0, REPLICATES, count)
-                return [self._pool.submit(run_batch, batch, first, count, np.inf, self._stop) for first in firsts]
+                return list(map(self._pool.submit, tasks))
             except RuntimeError:  # the main thread has ended, or the system allows no more threads
-                pass
+                return []
             finally:
                 threading.stack_size(usual)
+
+    @contextmanager
+    def beside(self, serve: Callable[[], None], dismiss: Callable[[], None]) -> Iterator[None]:
+        """If there is a second thread, it runs `serve` during the block. That must return once it is dismissed."""
+        try:
+            if self.threads > 1:
+                self._submit([serve])
+            yield
+        finally:
+            dismiss()
+
+    def each(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        """In order. This thread takes its share, and NumPy's errors are ignored on all of them."""
+        found, waiting = [None] * len(items), deque([*enumerate(items), *[None] * self.threads])
+
+        def work() -> None:
+            with np.errstate(all="ignore"):
+                for place, item in iter(waiting.popleft, None):
+                    found[place] = function(item)
+
+        helpers = self._submit([work] * (min(self.threads, len(items)) - 1))
+        work()
+        for helper in helpers:
+            helper.result()
+        return found
+
+    def _share_out(self, batch: Batch) -> list[Future]:
+        count = REPLICATES if self.threads == 1 else 4 if batch.work < 8 * INLINE_WORK * self.threads else 1
+        firsts = range(0, REPLICATES, count)
+        if futures := self._submit([partial(run_batch, batch, first, count, np.inf, self._stop) for first in firsts]):
+            return futures
         sums = run_batch(batch, 0, REPLICATES, self.clock.left)
         if sums is None:
             raise OutOfTime

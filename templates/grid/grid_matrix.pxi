@@ -2,21 +2,9 @@
 #
 # A row's terms are: three neighbours along each axis, nine for each pair of axes if there are mixed derivatives, and
 # the unknowns of its own node. A ghost row has more. Terms in one column share an entry.
-
-cdef inline double dot(const double* a, const double* b, int64_t count) noexcept nogil:
-    """In four sums, so that no addition waits for the last."""
-    cdef double first = 0, second = 0, third = 0, fourth = 0
-    cdef int64_t i = 0
-    while i + 4 <= count:
-        first += a[i] * b[i]
-        second += a[i + 1] * b[i + 1]
-        third += a[i + 2] * b[i + 2]
-        fourth += a[i + 3] * b[i + 3]
-        i += 4
-    for i in range(i, count):
-        first += a[i] * b[i]
-    return first + second + third + fourth
-
+#
+# The rows are eliminated from both ends toward a seam, so that two threads can take an end each, and the seam comes
+# last. A row's entries are in that order.
 
 cdef inline int64_t position(const int32_t* ordered, int64_t count, int64_t column) noexcept nogil:
     cdef int64_t found = 0, i
@@ -51,10 +39,10 @@ cdef class Matrix:
     cdef double* entries
     cdef double* right
     cdef double* solution
-    cdef double* factors  # these four are made when first needed
-    cdef double* vectors
-    cdef int64_t* where
-    cdef double* band
+    cdef double* band  # made when first needed
+    cdef object iteration  # likewise
+    cdef int64_t seam, far  # the first row of the seam, and the first beyond it
+    cdef Partner partner
     cdef list kept
 
     def __init__(self, Stencils mesh, int64_t unknowns, ghosts):
@@ -75,33 +63,59 @@ cdef class Matrix:
         self.places = <uint16_t*>new_entries(self.kept, self.rows * self.terms, sizeof(uint16_t))
         self.ghost_places = <uint16_t*>new_entries(self.kept, unknowns * ghost_count * more, sizeof(uint16_t))
         cdef int64_t* wanted = <int64_t*>new_entries(self.kept, self.terms + more, sizeof(int64_t))
-        cdef int64_t node, k, i, ghost = 0, extra, first
-        for node in range(mesh.count):
-            extra = more if ghost < ghost_count and ghost_nodes[ghost] == node else 0
-            for k in range(unknowns):
-                list_terms(mesh, unknowns, node, k, wanted)
-                first = (k * ghost_count + ghost) * more
-                for i in range(extra):
-                    wanted[self.terms + i] = neighbours[first + i] * unknowns + k
-                self.add_row(node * unknowns + k, wanted, extra, self.ghost_places + first)
-            ghost += extra > 0
+        cdef int64_t node, k, i, ghost, extra, first, row, adding
+        self.partner, self.seam, self.far = mesh.partner, mesh.cuts[1] * unknowns, mesh.cuts[1] * unknowns
+        for adding in range(not mesh.is_halved, 2):  # the seam must be known first
+            ghost = 0
+            for node in range(mesh.count):
+                extra = more if ghost < ghost_count and ghost_nodes[ghost] == node else 0
+                for k in range(unknowns):
+                    list_terms(mesh, unknowns, node, k, wanted)
+                    row, first = node * unknowns + k, (k * ghost_count + ghost) * more
+                    for i in range(extra):
+                        wanted[self.terms + i] = neighbours[first + i] * unknowns + k
+                    if adding:
+                        self.add_row(row, wanted, extra, self.ghost_places + first)
+                    else:
+                        self.widen_seam(row, wanted, extra)
+                ghost += extra > 0
         self.entry_array = zeros(self.starts[self.rows])
         self.right_array, self.solution_array = zeros(self.rows), zeros(self.rows)
         self.entries = reals(self.entry_array, self.starts[self.rows])
         self.right, self.solution = reals(self.right_array, self.rows), reals(self.solution_array, self.rows)
 
-    cdef void add_row(self, int64_t row, const int64_t* wanted, int64_t extra, uint16_t* extra_places) noexcept nogil:
-        cdef int32_t* columns = self.columns + self.starts[row]
-        cdef int64_t length = 0, i
+    cdef void widen_seam(self, int64_t row, const int64_t* wanted, int64_t extra) noexcept nogil:
+        """Until no entry joins the two ends."""
+        cdef int64_t i
         for i in range(self.terms + extra):
+            if min(row, wanted[i]) < self.seam:
+                self.far = max(self.far, row + 1, wanted[i] + 1)
+
+    cdef inline int64_t turn_of(self, int64_t row) noexcept nogil:
+        """In the elimination."""
+        if row < self.seam:
+            return row
+        return row + self.rows - self.far if row < self.far else self.seam + self.rows - 1 - row
+
+    cdef void add_row(self, int64_t row, int64_t* wanted, int64_t extra, uint16_t* extra_places) noexcept nogil:
+        cdef int32_t* columns = self.columns + self.starts[row]  # it holds their turns until they are in order
+        cdef int64_t length = 0, i, turn
+        for i in range(self.terms + extra):
+            self.width = max(self.width, row - wanted[i], wanted[i] - row)
+            wanted[i] = self.turn_of(wanted[i])
             length = insert(columns, length, wanted[i])
         for i in range(self.terms):
             self.places[row * self.terms + i] = <uint16_t>position(columns, length, wanted[i])
         for i in range(extra):
             extra_places[i] = <uint16_t>position(columns, length, wanted[self.terms + i])
         self.starts[row + 1] = self.starts[row] + length
-        self.diagonals[row] = self.starts[row] + position(columns, length, row)
-        self.width = max(self.width, row - columns[0], columns[length - 1] - row)
+        self.diagonals[row] = self.starts[row] + position(columns, length, self.turn_of(row))
+        for i in range(length):
+            turn = columns[i]
+            if turn >= self.seam + self.rows - self.far:
+                columns[i] = <int32_t>(turn - self.rows + self.far)
+            elif turn >= self.seam:
+                columns[i] = <int32_t>(self.seam + self.rows - 1 - turn)
 
     cdef inline void reset(self, int64_t row, double diagonal, double right) noexcept nogil:
         memset(self.entries + self.starts[row], 0, (self.starts[row + 1] - self.starts[row]) * sizeof(double))
@@ -126,112 +140,8 @@ cdef class Matrix:
         """Solve it by BiCGSTAB, after an incomplete factorisation. Returns the iterations, or -1 if `most` fail.
 
         `tick` is called now and then, and may raise."""
-        cdef int64_t taken
-        if self.factors == NULL:
-            self.vectors = <double*>new_entries(self.kept, 5 * self.rows, sizeof(double))
-            self.where = <int64_t*>new_entries(self.kept, self.rows, sizeof(int64_t))
-            self.factors = <double*>new_entries(self.kept, self.starts[self.rows], sizeof(double))
-        with nogil:
-            self.factorise()
-            taken = self.bicgstab(accuracy, most, tick)
-        return taken
-
-    cdef void factorise(self) noexcept nogil:
-        """L and U with the matrix's own entries and no others. The diagonal holds the inverse of U's."""
-        cdef const int64_t* starts = self.starts
-        cdef const int64_t* diagonals = self.diagonals
-        cdef const int32_t* columns = self.columns
-        cdef double* factors = self.factors
-        cdef int64_t* where = self.where  # by column: its entry in the latest row that has one
-        cdef int64_t row, start, at, earlier, other
-        cdef double factor
-        memset(where, 0, self.rows * sizeof(int64_t))
-        for row in range(self.rows):
-            start = starts[row]
-            for at in range(start, starts[row + 1]):
-                factors[at], where[columns[at]] = self.entries[at], at
-            for at in range(start, diagonals[row]):
-                earlier = columns[at]
-                factor = factors[at] = factors[at] * factors[diagonals[earlier]]
-                for other in range(diagonals[earlier] + 1, starts[earlier + 1]):
-                    if where[columns[other]] >= start:
-                        factors[where[columns[other]]] -= factor * factors[other]
-            factors[diagonals[row]] = 1 / factors[diagonals[row]]
-
-    cdef void precondition(self, const double* x, double* found) noexcept nogil:
-        """The inverse of LU, on the matrix times `x`, or for NULL on the right side."""
-        cdef const int64_t* starts = self.starts
-        cdef const int64_t* diagonals = self.diagonals
-        cdef const int32_t* columns = self.columns
-        cdef const double* entries = self.entries
-        cdef const double* factors = self.factors
-        cdef int64_t row, at
-        cdef double total
-        for row in range(self.rows):
-            if x == NULL:
-                total = self.right[row]
-            else:
-                total = 0
-                for at in range(starts[row], starts[row + 1]):
-                    total += entries[at] * x[columns[at]]
-            for at in range(starts[row], diagonals[row]):
-                total -= factors[at] * found[columns[at]]
-            found[row] = total
-        for row in range(self.rows - 1, -1, -1):
-            total = found[row]
-            for at in range(starts[row + 1] - 1, diagonals[row], -1):
-                total -= factors[at] * found[columns[at]]
-            found[row] = total * factors[diagonals[row]]
-
-    cdef int64_t bicgstab(self, double accuracy, int64_t most, object tick) except -2 nogil:
-        """Van der Vorst's method. The residual is that after LU, so it is in the solution's units in every row."""
-        cdef int64_t rows = self.rows, taken = -1, turn, i
-        cdef double* x = self.solution
-        cdef double* residual = self.vectors
-        cdef double* shadow = residual + rows
-        cdef double* direction = shadow + rows
-        cdef double* image = direction + rows  # of the direction
-        cdef double* smoothing = image + rows  # the image of the residual
-        cdef double scale = 0, enough, rho, last_rho, alpha, omega
-        self.precondition(NULL, residual)
-        for i in range(rows):
-            x[i], scale = residual[i], larger(scale, fabs(residual[i]))
-        if scale < 1e-300:
-            return 0
-        for i in range(rows):  # scaled, so that no square overflows
-            x[i] = 0
-            residual[i] = shadow[i] = direction[i] = residual[i] * (1 / scale)
-        rho = dot(residual, residual, rows)
-        enough = accuracy * accuracy * rho
-        for turn in range(1, most + 1):
-            if turn % 4 == 0:
-                with gil:
-                    tick()
-            self.precondition(direction, image)
-            alpha = rho / dot(shadow, image, rows)
-            for i in range(rows):
-                x[i] += alpha * direction[i]
-                residual[i] -= alpha * image[i]
-            if dot(residual, residual, rows) <= enough:
-                taken = turn
-                break
-            self.precondition(residual, smoothing)
-            omega = dot(smoothing, residual, rows) / dot(smoothing, smoothing, rows)
-            for i in range(rows):
-                x[i] += omega * residual[i]
-                residual[i] -= omega * smoothing[i]
-            if dot(residual, residual, rows) <= enough:
-                taken = turn
-                break
-            last_rho, rho = rho, dot(shadow, residual, rows)
-            if not isfinite(rho):
-                break
-            alpha *= rho / last_rho / omega
-            for i in range(rows):
-                direction[i] = residual[i] + alpha * (direction[i] - omega * image[i])
-        for i in range(rows):
-            x[i] *= scale
-        return taken
+        self.iteration = self.iteration or Iteration(self)
+        return self.iteration.solve(accuracy, most, tick)
 
 
 cdef void list_terms(Stencils mesh, int64_t unknowns, int64_t node, int64_t k, int64_t* columns) noexcept nogil:

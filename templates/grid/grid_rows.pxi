@@ -21,7 +21,9 @@ cdef class Rows:
     cdef Stencils mesh
     cdef public Matrix matrix
     cdef readonly int64_t outputs  # of the generator
-    cdef readonly double growth  # the largest potential
+    cdef const double* known  # what `set_equations` is working on
+    cdef double step
+    cdef double growths[2]  # by half
     cdef int64_t unknowns
     cdef Local* locals
     cdef uint8_t* bound  # by node: on the obstacle
@@ -94,19 +96,28 @@ cdef class Rows:
                         local.viscosity[a][node] = lacking / 2 * bend(place, here) / (bend_scale(place, here) + 1e-300)
 
     def set_equations(self, known, double step):
-        cdef int64_t count = self.mesh.count, k, node
-        cdef const double* start = reals(known, self.unknowns * count)
-        cdef Local* local
-        self.growth = 0
+        self.known, self.step = reals(known, self.unknowns * self.mesh.count), step
         with nogil:
-            for node in range(count):
-                for k in range(self.unknowns):
-                    local = self.locals + k
-                    self.growth = larger(self.growth, local.potential[node])
-                    if local.held[node]:
-                        self.matrix.reset(node * self.unknowns + k, 1, start[k * count + node] - local.value[node])
-                    else:
-                        self.set_equation(local, node, node * self.unknowns + k, start[k * count + node], step)
+            self.mesh.partner.share(set_half, <void*>self)
+
+    cdef void set_half(self, int half) noexcept nogil:
+        cdef int64_t count = self.mesh.count, k, node
+        cdef Local* local
+        cdef double growth = 0, known
+        for node in range(self.mesh.cuts[half], self.mesh.cuts[half + 1]):
+            for k in range(self.unknowns):
+                local, known = self.locals + k, self.known[k * count + node]
+                growth = larger(growth, local.potential[node])
+                if local.held[node]:
+                    self.matrix.reset(node * self.unknowns + k, 1, known - local.value[node])
+                else:
+                    self.set_equation(local, node, node * self.unknowns + k, known, self.step)
+        self.growths[half] = growth
+
+    @property
+    def growth(self):
+        """The largest potential."""
+        return max(self.growths[0], self.growths[1])
 
     cdef void set_equation(self, Local* local, int64_t node, int64_t row, double known, double step) noexcept nogil:
         cdef int64_t size = self.mesh.size, count = self.mesh.count, a, b, s, t
@@ -240,3 +251,7 @@ cdef class Rows:
             for node in range(count):
                 largest = larger(largest, fabs(change[node * self.unknowns]) / (fabs(value[node]) + usual))
         return largest
+
+
+cdef void set_half(void* rows, int half) noexcept nogil:
+    (<Rows>rows).set_half(half)

@@ -2,6 +2,7 @@
 
 cdef enum:
     MOST_AXES = 3
+    LEAST_SHARED = 1500  # nodes: loops over fewer are too short to halve
 
 cdef struct Place:  # the stencil at one place along an axis
     int64_t offsets[3]  # from the node to its neighbours
@@ -35,6 +36,11 @@ cdef class Stencils:
     cdef int64_t size, count, jet_length
     cdef bint mixed  # else the mixed derivatives stay as they are
     cdef const Place** places[MOST_AXES]  # by axis and node
+    cdef readonly Partner partner
+    cdef readonly bint is_halved
+    cdef int64_t cuts[3]  # the ends of the nodes' halves
+    cdef const double* values  # what `differentiate` is working on
+    cdef double* jets
     cdef list kept
 
     def __init__(self, list stencils, bint mixed):
@@ -49,6 +55,9 @@ cdef class Stencils:
             raise ValueError("too many axes")
         for stencil in stencils:
             self.count *= len(stencil.lengths)
+        self.partner, self.is_halved = Partner(), self.size > 1 and self.count >= LEAST_SHARED
+        length = len(stencils[0].lengths)
+        self.cuts = [0, self.count // length * (length // 2) if self.is_halved else self.count, self.count]
         stride = self.count
         for axis in range(self.size):
             stencil = stencils[axis]
@@ -77,23 +86,32 @@ cdef class Stencils:
         cdef const double* values = reals(u, unknowns * self.count)
         cdef double* found = reals(jets, unknowns * self.jet_length * self.count)
         for k in range(unknowns):
-            self.fill_jets(values + k * self.count, found + k * self.jet_length * self.count)
+            self.values, self.jets = values + k * self.count, found + k * self.jet_length * self.count
+            self.partner.share(differentiate_half, <void*>self)
 
-    cdef void fill_jets(self, const double* values, double* jets) noexcept nogil:
+    cdef void fill_jets(self, int64_t first, int64_t last) noexcept nogil:
+        """A mixed derivative is the slope along a later axis of the slopes along an earlier one. So if the ends of a
+        range are those of slices across the first axis, it needs no slope from outside."""
         cdef int64_t count = self.count, a, b, node
         cdef const Place* place
+        cdef const double* values = self.values
+        cdef double* jets = self.jets
         cdef double* slopes
         cdef double* seconds
-        memcpy(jets, values, count * sizeof(double))
+        memcpy(jets + first, values + first, (last - first) * sizeof(double))
         for a in range(self.size):
             slopes, seconds = jets + (1 + a) * count, jets + self.second(a, a) * count
-            for node in range(count):
+            for node in range(first, last):
                 place = self.places[a][node]
                 slopes[node] = weighted(place, place.slope, values + node)
                 seconds[node] = weighted(place, place.curvature, values + node)
             for b in range(a + 1, self.size if self.mixed else 0):
                 seconds = jets + self.second(a, b) * count
-                for node in range(count):
+                for node in range(first, last):
                     place = self.places[b][node]
                     seconds[node] = weighted(place, place.slope, slopes + node)
-                memcpy(jets + self.second(b, a) * count, seconds, count * sizeof(double))
+                memcpy(jets + self.second(b, a) * count + first, seconds + first, (last - first) * sizeof(double))
+
+
+cdef void differentiate_half(void* mesh, int half) noexcept nogil:
+    (<Stencils>mesh).fill_jets((<Stencils>mesh).cuts[half], (<Stencils>mesh).cuts[half + 1])

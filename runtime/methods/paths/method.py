@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from kactree.runtime.estimation.estimate import Call
+from kactree.runtime.ir.path_plan import MOST_GRID_AXES
 from kactree.runtime.ir.plan import NotApplicable
 from kactree.runtime.methods.method import WORTH_A_BUILD, WORTH_A_PILOT, Candidate, Runs, beyond_gaussian_trees
 from kactree.runtime.methods.paths.guidance import Guided, Unguided
@@ -116,12 +117,17 @@ def _guidance(call: Call) -> Guidance:
             call,
             process,
             starts,
-            GridGuide(problem)
+            GridGuide(problem, call.workers)
             if problem.diffusion.gridded
-            else AdditiveGuide(problem, module_of(call.instance, "guided")),
+            else AdditiveGuide(problem, module_of(call.instance, "guided"), call.workers),
         )
 
     return make
+
+
+def _is_gridded(call: Call) -> bool:
+    with call.clock.paused():
+        return call.instance.supplier.diffusion().gridded
 
 
 def guide_comes_first(instance: Instance) -> bool:
@@ -171,5 +177,15 @@ class GuidedMethod:
         return (instance.depth is None and instance.size <= MOST_RIVAL_AXES) or needs_own_paths(instance)
 
     def candidates(self, instance: Instance) -> list[Candidate]:
-        worth = WORTH_A_PILOT if instance.size == 1 else WORTH_A_BUILD * (1 if instance.size <= 3 else 4)
-        return [Candidate(self.name, _start(self.name, _guidance), worth, own_paths=True)]
+        start = _start(self.name, _guidance)
+        if instance.size <= MOST_GRID_AXES:
+            return [Candidate(self.name, start, WORTH_A_PILOT if instance.size == 1 else WORTH_A_BUILD, own_paths=True)]
+
+        def if_gridded(wanted: bool) -> Callable[[Call, Targets], Runs]:
+            return lambda call, targets: start(call, targets) if _is_gridded(call) == wanted else []
+
+        # A problem that reduces to a grid is as cheap as one in few coordinates, but only its description shows that.
+        return [
+            Candidate(self.name, if_gridded(gridded), worth, own_paths=True)
+            for gridded, worth in ((True, WORTH_A_BUILD), (False, 4 * WORTH_A_BUILD))
+        ]

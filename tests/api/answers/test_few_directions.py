@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from scipy import integrate, special
-from solver_cases import holds, solver_of
+from solver_cases import bits, holds, solver_of
 
 from kactree import Problem
+from kactree.runtime.guides import collocation
 
 
 def two_rates(volatilities, T, **parameters):
@@ -33,6 +34,13 @@ def test_a_call_on_the_best_asset_is_priced_at_the_rate_for_borrowing():
 
     problem = two_rates(s, 0.5, r=0.02, R=0.1, K=120.0, L=150.0, sold=0.0)
     solved(problem, 100.0, np.exp(-0.05) * integrate.quad(above, 120, 500)[0], 0.08)
+
+
+def test_threads_leave_the_bits_of_a_fit_in_patches_alone(monkeypatch):
+    monkeypatch.setattr(collocation, "PATCH_NUMBERS", 1e4)
+    solver = solver_of(two_rates(np.linspace(0.15, 0.25, 40), 0.5, r=0.02, R=0.1, K=120.0, L=150.0, sold=0.0))
+    one, three = (solver.solve(100.0, tol=1.0, seed=3, method="guided", threads=count) for count in (1, 3))
+    assert one.status == "converged" and bits(one) == bits(three)
 
 
 def test_a_spread_whose_hedge_both_lends_and_borrows():

@@ -197,6 +197,11 @@ def test_threads_and_executors_leave_the_bits_alone():
         assert solve(threads=1) == solve(threads=2) == solve(executor=executor)
 
 
+def test_threads_leave_the_bits_of_a_large_grid_alone():
+    one, three = (solver_of(HESTON).solve([100, 0.04], tol=1e-3, seed=2, threads=count) for count in (1, 3))
+    assert one.method == "guided" and bits(one) == bits(three)
+
+
 def test_a_count_of_samples_is_drawn():
     result = solver_of(BURGERS).solve(2.8, samples=5000, method="guided", seed=1)
     assert (result.status, result.samples) == ("converged", 5000) and holds(result, burgers(2.8))

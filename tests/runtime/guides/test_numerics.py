@@ -1,5 +1,7 @@
 """The parts of a grid guide that need no PDE's module."""
 
+import threading
+
 import numpy as np
 import pytest
 from scipy.interpolate import BSpline, CubicSpline
@@ -55,10 +57,11 @@ def test_a_mesh_follows_its_density_and_grows_gently():
     assert np.abs(np.log(cells[1:] / cells[:-1])).max() < 0.21
 
 
-def test_differences_are_exact_for_a_quadratic(library):
-    mesh = Differences([UNEVEN[:9], UNEVEN[:6]], [False, False])
+@pytest.mark.parametrize("nodes", [UNEVEN[:9], np.geomspace(1, 9, 301)], ids=["whole", "in halves"])
+def test_differences_are_exact_for_a_quadratic(library, nodes):
+    mesh = Differences([nodes, UNEVEN[:6]], [False, False])
     (x, y), jets = mesh.points, np.zeros((7, mesh.count))
-    inner = (mesh.indices > 0).all(axis=0) & (mesh.indices < [[8], [5]]).all(axis=0)
+    inner = (mesh.indices > 0).all(axis=0) & (mesh.indices < [[len(nodes) - 1], [5]]).all(axis=0)
     expected = [x * x + 3 * x * y, 2 * x + 3 * y, 3 * x, 2 + 0 * x, 3 + 0 * x, 3 + 0 * x, 0 * x]
     library.Stencils(mesh.stencils, True).differentiate(expected[0][None], jets)
     assert np.allclose(jets[:, inner], np.array(expected)[:, inner])
@@ -75,7 +78,7 @@ def test_packed_b_splines_are_scipys():
     coefficients = np.random.default_rng(2).standard_normal(len(knots) - 4)
     numbers, values = _b_splines(spline.packed_axis(knots), z)
     assert np.allclose(
-        (values * coefficients[numbers]).sum(axis=2), [BSpline(knots, coefficients, 3)(z, k) for k in range(3)]
+        (values * coefficients[numbers]).sum(axis=1), [BSpline(knots, coefficients, 3)(z, k) for k in range(3)]
     )
 
 
@@ -83,7 +86,7 @@ def test_a_packed_spline_reproduces_a_cubic(library):
     coefficients, (axis,) = spline.interpolated(library, UNEVEN**3, [UNEVEN], [False])
     z = np.linspace(0, 8, 17)
     numbers, values = _b_splines(axis, z)
-    assert np.allclose((values * coefficients[numbers]).sum(axis=2), [z**3, 3 * z**2, 6 * z])
+    assert np.allclose((values * coefficients[numbers]).sum(axis=1), [z**3, 3 * z**2, 6 * z])
 
 
 @pytest.mark.parametrize("count", [9, 10])
@@ -92,7 +95,7 @@ def test_a_spline_is_periodic_along_one_axis_and_not_the_other(library, count):
     given = np.random.default_rng(3).standard_normal((2, count - 1, len(y)))
     coefficients, axes = spline.interpolated(library, given, [x, y], [True, False])
     (rows, by_row), (columns, by_column) = (_b_splines(axis, z) for axis in axes)
-    found = np.einsum("kiajb,ia,jb->kij", coefficients[:, rows][..., columns], by_row[0], by_column[0])
+    found = np.einsum("kaibj,ai,bj->kij", coefficients[:, rows][..., columns], by_row[0], by_column[0])
     along_x = CubicSpline(x, np.concatenate([given, given[:, :1]], axis=1), axis=1, bc_type="periodic")(z)
     assert np.allclose(found, CubicSpline(y, along_x, axis=2)(z))
 
@@ -117,6 +120,30 @@ def test_an_implicit_step_is_solved(library, monkeypatch, size, periodic, iterat
     u, guess = np.random.default_rng(1).standard_normal((2, 2, mesh.count))
     step.set_equations(u - step.rate(u), guess)
     assert np.allclose(step.solution(), u, atol=1e-6)
+
+
+@pytest.mark.parametrize("shape", [(45, 40), (13, 12, 14)])
+@pytest.mark.parametrize("periodic", [False, True])
+def test_a_large_step_is_solved_in_halves_with_the_same_bits_whoever_takes_them(library, monkeypatch, shape, periodic):
+    monkeypatch.setattr(linear_solve, "LARGEST_FACTORISED", (0, 0, 0))
+    size, random = len(shape), np.random.default_rng(1)
+    mesh = Differences([np.cumsum(random.uniform(0.5, 1, count)) for count in shape], [periodic] * size)
+    covariance = 1.5 * np.eye(size) + 0.1  # a strong correlation makes the open corners of a large mesh near singular
+    step = Step(library, mesh, [0.3, -0.2, 0.1][:size], covariance, [[0, 0.3], [-0.2, 0]])
+    u, guess = random.standard_normal((2, 2, mesh.count))
+
+    def solution():
+        step.set_equations(u - step.rate(u), guess)
+        return step.solution()
+
+    alone, partner = solution(), threading.Thread(target=step.stencils.partner.serve)
+    partner.start()
+    try:
+        assert all(np.array_equal(solution(), alone) for _ in range(10))
+    finally:
+        step.stencils.partner.dismiss()
+        partner.join()
+    assert step.stencils.is_halved and np.allclose(alone, u, atol=1e-6)
 
 
 @pytest.mark.parametrize("size", [1, 2])
