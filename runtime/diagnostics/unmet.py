@@ -72,13 +72,13 @@ class Unmet:
     """For a formula of t and x at the end of the paths, or for its integral in time `along` them.
 
     `widening` says that the samples' `noises` normal numbers are drawn that many times wider, and weighted back.
-    A `law` that is wider than the samples' own needs their `common` range given.
+    If the `law` only bounds the samples' tails, `probes` are typical t and x of theirs, as `PathLaw.probes` gives.
     A pole has no bound, so its own cell is left to the samples' tail index.
     """
 
     def __init__(
         self, instance: Instance, formula: Formula, law: PathLaw, along: bool = False, widening: float = 1.0,
-        noises: int = 0, common: Interval | None = None,
+        noises: int = 0, probes: tuple[np.ndarray, np.ndarray] | None = None,
     ) -> None:  # fmt: skip
         self.along, self.widening, self.noises = along, widening, noises
         self._kept_boxes: tuple[Any, Any] = None, None
@@ -86,11 +86,11 @@ class Unmet:
         axes = axes_of(formula, law.means.shape[2])
         axes = axes[law.variances[:, :, axes].any(axis=(0, 1))]
         with np.errstate(all="ignore"):
-            probes = law.probes(along)
+            probes = probes or law.probes(along)
             shells = self._by_radius = Shells(instance, formula, law, axes, probes)
             self.values = shells.values(*probes)  # by start and probe
             low, high = common_range(self.values)
-            self.common = common or (low - (high - low), high + (high - low))
+            self.common = low - (high - low), high + (high - low)
             least, most = _range_if_data(instance, formula, law.means.shape[2])
             self._is_all_common = bool(((self.common[0] <= least) & (most <= self.common[1])).all())
             self._chart: Grid | Shells = shells

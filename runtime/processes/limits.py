@@ -127,6 +127,15 @@ def _edge(problem: PathProblem, edge: Edge, base: np.ndarray, side: int) -> np.n
     return np.where(passes | (outward & ~edge.follows_solution), side * np.inf, found)
 
 
+def edges_of(problem: PathProblem, base: np.ndarray) -> np.ndarray:
+    """Those on either side of a place, as in `Limits`."""
+    edges = np.array([[-np.inf] * problem.size, [np.inf] * problem.size])
+    for edge in problem.diffusion.edges:
+        for row, side in enumerate((-1, 1)):
+            edges[row, problem.axes(edge.axis)] = _edge(problem, edge, base, side)
+    return edges
+
+
 def escapes(problem: PathProblem, limits: Limits, start: np.ndarray, deviations: float) -> np.ndarray:
     """By end and axis: how far from an edge a path gets in so many standard deviations, with the others at `start`.
 
@@ -148,12 +157,9 @@ def escapes(problem: PathProblem, limits: Limits, start: np.ndarray, deviations:
 
 def limits_of(problem: PathProblem, places: np.ndarray) -> Limits:
     """`places` has rows of the time left and the position. They must all be in one piece of the domain."""
-    diffusion, size = problem.diffusion, problem.size
+    diffusion = problem.diffusion
     base = places[np.abs(places[:, 1:] - np.median(places[:, 1:], axis=0)).sum(axis=1).argmin()]
-    edges = np.array([[-np.inf] * size, [np.inf] * size])
-    for edge in diffusion.edges:
-        for row, side in enumerate((-1, 1)):
-            edges[row, problem.axes(edge.axis)] = _edge(problem, edge, base, side)
+    edges = edges_of(problem, base)
     box, faces, walls = edges.copy(), [], []  # type: ignore[var-annotated]
     for wall in diffusion.walls:
         own = [] if wall.axis is None else _flat_faces(problem, wall.level, wall.axis, base)

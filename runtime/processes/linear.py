@@ -82,7 +82,7 @@ class LinearProcess:
         law, root, factor = law_of(equation.problem, left)
         return equation.model._replace(rank=-1 if root.ndim == 1 else root.shape[1], root=root), law.mean(x), factor
 
-    def far_tails(self, equation: Equation, reach: Reach) -> None:
+    def tails(self, equation: Equation, reach: Reach) -> None:
         return None
 
     def setting(self, stencils: Stencils, reach: Reach, clock: Clock) -> tuple[PathSetting, Stencils]:

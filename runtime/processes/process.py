@@ -39,6 +39,14 @@ class Reach(NamedTuple):
     fault: PathFault | None = None
     trace: Any = None  # the paths themselves, if they were stepped
     least_steps: float = 0.0  # below so many, the levels say nothing of the bias
+    draw_work: float = 0.0  # nanoseconds that a block's coordinate takes, beyond a normal number
+
+
+class Tails(NamedTuple):
+    """Of paths that are not Gaussian."""
+
+    far: np.ndarray  # by end and axis: how far from the means lie those that are `FAR` deviations out
+    ends: np.ndarray  # of typical ones, by start, path and axis
 
 
 class Stencils(NamedTuple):
@@ -66,8 +74,8 @@ class Process(Protocol):
     def explore(self, equation: Equation, starts: np.ndarray, clock: Clock, cells: int, seed: int) -> Reach:
         """`starts` has rows of the time left and the position. `cells` is the least for the coarsest level."""
 
-    def far_tails(self, equation: Equation, reach: Reach) -> np.ndarray | None:
-        """By end and axis: how far from the means lie the paths that are `FAR` deviations out. None if Gaussian."""
+    def tails(self, equation: Equation, reach: Reach) -> Tails | None:
+        """None if they are Gaussian."""
 
     def setting(self, stencils: Stencils, reach: Reach, clock: Clock) -> tuple[PathSetting, Stencils]:
         """The kernel's arrays, and the stencils as it reads them."""

@@ -7,11 +7,12 @@ from kactree.runtime.model.path_problem import PathProblem
 from kactree.runtime.processes.linear import ENDS, TIMES, one_step_setting
 from kactree.runtime.processes.noncentral import Coefficients, Noncentral, chi_squared, noncentral, quantile_series
 from kactree.runtime.processes.path_setting import PathModel, PathSetting
-from kactree.runtime.processes.process import Clock, Equation, Reach, Stencils
+from kactree.runtime.processes.process import Clock, Equation, Reach, Stencils, Tails
 from kactree.runtime.processes.tails import FAR
 from kactree.runtime.processes.trace import TAIL
 
 FELLER = 2.0  # degrees of freedom, from which 0 is never reached
+DRAW_WORK = 1000.0
 
 
 def _coefficients(problem: PathProblem) -> Coefficients:
@@ -69,16 +70,17 @@ class SquareRootProcess:
         law, widths = laws[first], units[first] * np.sqrt(4 + 2 * degrees + 4 * noncentralities[first])
         spread = 1 / np.maximum(np.maximum(law.memory, 0.25) / widths, np.abs(law.slope))
         elapsed = starts[:, :1] * np.linspace(0, 1, TIMES)
-        return Reach(spread, elapsed, means, variances, ends[:, 0], max(*weights, 1e-300))
+        return Reach(spread, elapsed, means, variances, ends[:, 0], max(*weights, 1e-300), draw_work=DRAW_WORK)
 
-    def far_tails(self, equation: Equation, reach: Reach) -> np.ndarray:
+    def tails(self, equation: Equation, reach: Reach) -> Tails:
         """The root of a χ² number is the length of a normal vector, so its tails are at most one normal number's."""
-        degrees, found = _coefficients(equation.problem).degrees, []
+        degrees, far, ends = _coefficients(equation.problem).degrees, [], []
         for left, (start, middle) in zip(reach.elapsed[:, -1], reach.means, strict=True):
             law, noncentrality, _ = _law(equation.problem, left, start)
             roots = np.maximum(np.sqrt(degrees + noncentrality) + np.array([[-FAR - 1], [FAR]]), 0)
-            found.append(np.abs(law.scale / 2 * roots**2 - middle))
-        return np.max(found, axis=0)
+            far.append(np.abs(law.scale / 2 * roots**2 - middle))
+            ends.append(law.scale / 2 * chi_squared(degrees, noncentrality, ENDS))
+        return Tails(np.max(far, axis=0), np.array(ends))
 
     def setting(self, stencils: Stencils, reach: Reach, clock: Clock) -> tuple[PathSetting, Stencils]:
         """All the terms of a stencil draw a coordinate in the same way, so that they share its noise."""

@@ -7,7 +7,7 @@ import numpy as np
 from kactree.runtime.model.path_problem import PathProblem
 from kactree.runtime.processes.limits import distance_to
 from kactree.runtime.processes.path_setting import ENDLESS, MOST_STEPS, SMALL_HOLE, STIFF, PathFault, PathSetting
-from kactree.runtime.processes.process import Clock, Equation, Reach, Stencils
+from kactree.runtime.processes.process import Clock, Equation, Reach, Stencils, Tails
 from kactree.runtime.processes.tails import INFLATION, may_have_heavy_tails, stretch_of, usual_reach
 from kactree.runtime.processes.trace import BLOCKS, Trace, trace
 
@@ -172,11 +172,14 @@ class SteppedProcess:
             starts[:, 0] *= ratio
         return starts
 
-    def far_tails(self, equation: Equation, reach: Reach) -> np.ndarray | None:
+    def tails(self, equation: Equation, reach: Reach) -> Tails | None:
         if not may_have_heavy_tails(equation.problem):
             return None
-        stretch = stretch_of(equation.problem, equation.limits, reach.trace)
-        return INFLATION * stretch * usual_reach(reach.trace).max(axis=(1, 2))
+        paths: Trace = reach.trace
+        far = INFLATION * stretch_of(equation.problem, equation.limits, paths) * usual_reach(paths).max(axis=(1, 2))
+        last = paths.alive.shape[1] - 1 - paths.alive[:, ::-1].argmax(axis=1)  # by start and path
+        ends = np.take_along_axis(paths.x, np.where(paths.alive.any(axis=1), last, 0)[:, None, None], axis=1)[:, 0]
+        return Tails(far, ends.transpose(0, 2, 1))
 
     def setting(self, stencils: Stencils, reach: Reach, clock: Clock) -> tuple[PathSetting, Stencils]:
         first, places = stencils.equations[0], stencils.places.copy()

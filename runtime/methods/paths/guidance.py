@@ -61,7 +61,7 @@ class Unguided:
         return equation
 
     def unseen(self, equation: Equation, reach: Reach) -> Unseen:
-        return missed_formulas(equation, reach, self.process.far_tails(equation, reach))
+        return missed_formulas(equation, reach, self.process.tails(equation, reach))
 
     def next_cost(self, rungs: int = 1) -> float:
         """Of a guide that is finer by so many rungs, in nanoseconds."""

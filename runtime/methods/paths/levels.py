@@ -60,7 +60,7 @@ class Levels:
         """Nanoseconds of one sample, by target and order. Work is counted, so that a seed fixes a run."""
         first, model = self.stencils.equations[0], self.setting.models[0]
         size, unknowns = model.size, first.problem.unknowns
-        node = OPERATION * step_operations(first)
+        node = OPERATION * step_operations(first) + self.reach.draw_work * size
         node += COORDINATE * size * (
             1 + bool(self.diffusion.edges) + bool(self.diffusion.walls)
         ) + OPERATION * size * max(model.rank, 0)

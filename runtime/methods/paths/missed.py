@@ -1,19 +1,20 @@
 """What a number of paths can have missed, of the data and the sources or of a guide's residual."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from kactree.runtime.diagnostics.law import PathLaw
+from kactree.runtime.diagnostics.law import PROBES, PathLaw
 from kactree.runtime.diagnostics.unmet import Unmet
-from kactree.runtime.processes.process import Equation, Reach
+from kactree.runtime.processes.process import Equation, Reach, Tails
 from kactree.runtime.processes.tails import FAR
 
 MOST_PATHS = 1e10  # more than any run draws; so many would reach the ends of a guide's window
 TRACED_DOUBT = 1.25  # a variance from the quantiles of a few paths may be low by this factor
 
 Bound = Callable[[np.ndarray, np.ndarray], np.ndarray]  # from counts of paths, and what is negligible
+Probes = Callable[[bool], tuple[np.ndarray, np.ndarray]]  # as `PathLaw.probes`
 
 
 class Unseen(NamedTuple):
@@ -37,20 +38,16 @@ def _wide_law(usual: PathLaw, far: np.ndarray) -> PathLaw:
     return usual._replace(variances=np.maximum(usual.variances, shares * (far.max(axis=0) / FAR) ** 2), box=tuple(box))
 
 
-def _parts(equation: Equation, law: PathLaw, usual: list[Unmet] | None = None) -> list[Unmet]:
-    """The data, and the sources along the way. The `usual` parts say which values are common."""
+def _bound(equation: Equation, reach: Reach, law: PathLaw, probes: Probes) -> Bound:
+    """Of the data, and of the sources along the way."""
     instance, diffusion = equation.problem.instance, equation.problem.diffusion
     formulas = [(data, False) for data in diffusion.data] + [(source, True) for source in diffusion.sources]
-    formulas = [(formula, along) for formula, along in formulas if formula.holds("x", "t")]
-    commons: list[Any] = [part.common for part in usual] if usual else [None] * len(formulas)
-    return [Unmet(instance, f, law, along, common=common) for (f, along), common in zip(formulas, commons, strict=True)]
+    parts = [Unmet(instance, f, law, along, probes=probes(along)) for f, along in formulas if f.holds("x", "t")]
 
-
-def _bound(parts: list[Unmet], growth: float) -> Bound:
     def bound(paths: np.ndarray, negligible: np.ndarray) -> np.ndarray:
         counts, which = np.unique(paths, return_inverse=True)
-        small = np.full((1, len(counts)), negligible.min() / growth)
-        return sum((part.bound(counts[None], small).max(axis=0) for part in parts), 0 * counts)[which] * growth
+        small = np.full((1, len(counts)), negligible.min() / reach.growth)
+        return sum((part.bound(counts[None], small).max(axis=0) for part in parts), 0 * counts)[which] * reach.growth
 
     return bound
 
@@ -59,17 +56,22 @@ def _unseen(by_count: Bound, of_formulas: Bound) -> Unseen:
     return Unseen(by_count, lambda small: float(of_formulas(np.array([MOST_PATHS]), small)[0]))
 
 
-def missed_formulas(equation: Equation, reach: Reach, far: np.ndarray | None) -> Unseen:
-    """`far` is the process's `far_tails`."""
+def missed_formulas(equation: Equation, reach: Reach, tails: Tails | None) -> Unseen:
     law = _usual_law(equation, reach)
-    parts = _parts(equation, law)
-    usual = _bound(parts, reach.growth)
-    if far is None:
+    if tails is None:
+        usual = _bound(equation, reach, law, law.probes)
         return _unseen(usual, usual)
-    wide = _bound(_parts(equation, _wide_law(law, far), parts), reach.growth)
+
+    def probes(along: bool) -> tuple[np.ndarray, np.ndarray]:
+        """A Gaussian misplaces the mean of a skewed coordinate, and a sum over many adds that up."""
+        ends = tails.ends[:, :PROBES]
+        return law.probes(along) if along else (law.times[:, -1:].repeat(ends.shape[1], axis=1), ends)
+
+    usual, wide = (_bound(equation, reach, each, probes) for each in (law, _wide_law(law, tails.far)))
     return _unseen(lambda paths, small: np.maximum(usual(paths, small), wide(paths, small)), usual)
 
 
 def missed_residual(equation: Equation, reach: Reach, of_residual: Callable[[np.ndarray], np.ndarray]) -> Unseen:
-    of_formulas = _bound(_parts(equation, _usual_law(equation, reach)), reach.growth)
+    law = _usual_law(equation, reach)
+    of_formulas = _bound(equation, reach, law, law.probes)
     return _unseen(lambda paths, _: of_residual(paths) * reach.growth, of_formulas)

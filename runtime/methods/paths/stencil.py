@@ -19,7 +19,7 @@ from kactree.runtime.ir.plan import NotApplicable
 from kactree.runtime.methods.paths.effects import Effect, diffuses
 from kactree.runtime.model.path_problem import PathProblem
 from kactree.runtime.model.targets import Asked
-from kactree.runtime.processes.limits import inside
+from kactree.runtime.processes.limits import edges_of, inside
 from kactree.runtime.processes.process import Equation, Reach, Stencils
 
 FIRST_SHARE = 1 / 8  # of a standard deviation of the paths: the first step tried
@@ -128,10 +128,15 @@ class StencilMaker:
             return False
         if any(by.op == "parameter" for by, _ in shifts) and not diffuses(problem, place[1:]):
             return False
-        if changing and not self.fits(problem):
+        if changing and not (self.fits(problem) and self._keeps_edges(problem, left, x)):
             return False
         limits = self.base.limits._replace(box=self.base.limits.edges) if changing else self.base.limits
         return bool(inside(problem, limits, place[:1], place[None, 1:], flat_too=changing)[0])
+
+    def _keeps_edges(self, problem: PathProblem, left: float, x: np.ndarray) -> bool:
+        """Where a drift vanishes on an edge, the least change can push the paths across it."""
+        edged = np.isfinite(self.base.limits.edges)
+        return not edged.any() or bool(np.isfinite(edges_of(problem, self._moved(left, x, ())[1]))[edged].all())
 
     def _difference(self, by: Formula, order: int, left: float, x: np.ndarray) -> list[Term]:
         step = self._step(by, left, x)

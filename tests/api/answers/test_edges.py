@@ -45,6 +45,26 @@ def test_a_difference_across_fellers_condition_shares_its_noise():
     assert result.status == "converged" and holds(result, (chance_above(0.3, 0.501) - chance_above(0.3, 0.499)) / 2e-3)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_difference_does_not_push_the_paths_across_their_edge():
+    result = solver_of(DIGITAL).solve(
+        0.3, quantity="diff(u, a)", parameters={"a": 0}, tol=2e-2, method="guided", seed=1
+    )
+    assert result.status == "converged" and holds(result, (chance_above(0.3, 2e-5) - chance_above(0.3, 1e-5)) / 1e-5)
+
+
+def test_a_sum_of_many_skewed_coordinates_has_a_light_tail():
+    problem = Problem(
+        equation="u_t + sum((0.1 - x[i])*u_x[i] + x[i]*u_xx[i,i]/4) = 0",
+        terminal="exp(sum(x[i] - 0.1)/20)",
+        T=1,
+        dim=400,
+    )
+    result, unit = solver_of(problem).solve(0.1, samples=4096, seed=1), -np.expm1(-1) / 8
+    truth = np.exp(-160 * np.log1p(-unit / 10) + 2 * np.exp(-1) / (1 - unit / 10) - 2)
+    assert result.error < 0.02 and holds(result, truth)
+
+
 def test_a_linear_potential_is_exact_in_many_coordinates():
     problem = Problem(
         equation="u_t + sum((0.04 - x[i])*u_x[i] + s[i]^2*x[i]*u_xx[i,i]/2 - x[i]*u) = 0",
