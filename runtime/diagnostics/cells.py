@@ -104,11 +104,11 @@ def _boxes(law: PathLaw, first: np.ndarray, last: np.ndarray, steps: Interval) -
     if first[0, 0, 0] == 1:
         end, mean, width = law.at_end()
         end = end.repeat(first.shape[1], axis=1)
-        return (end, end), (law.inside(mean + width * steps[0]), law.inside(mean + width * steps[1]))
+        return (end, end), law.cover(mean + width * steps[0], mean + width * steps[1])
     ends = law.at(first[..., 0]), law.at(last[..., 0])
     lows, highs = ([mean + width * step for _, mean, width in ends] for step in steps)
     t = np.minimum(ends[0][0], ends[1][0]), np.maximum(ends[0][0], ends[1][0])
-    return t, (law.inside(np.minimum(*lows)), law.inside(np.maximum(*highs)))
+    return t, law.cover(np.minimum(*lows), np.maximum(*highs))
 
 
 def _durations(first: np.ndarray, last: np.ndarray) -> np.ndarray:

@@ -20,6 +20,7 @@ class PathLaw(NamedTuple):
     variances: np.ndarray
     root: np.ndarray | None  # by start, axis and noise: a root of the last time's correlations. None: there are none
     box: Interval | None = None  # the paths stay inside
+    periodic: np.ndarray | None = None  # by axis: one that leaves the box comes back at its other end
 
     @classmethod
     def of(cls, times: Any, means: Any, covariances: Any, box: Interval | None = None) -> "PathLaw":
@@ -45,7 +46,7 @@ class PathLaw(NamedTuple):
     def subset(self, starts: Any) -> "PathLaw":
         """For these of the starts."""
         root = self.root if self.root is None or len(self.root) == 1 else self.root[starts]
-        return PathLaw(self.times[starts], self.means[starts], self.variances[starts], root, self.box)
+        return PathLaw(self.times[starts], self.means[starts], self.variances[starts], root, *self[4:])
 
     def at(self, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The time, the means and the standard deviations, at `shares` of the way. All are by start and place."""
@@ -70,6 +71,13 @@ class PathLaw(NamedTuple):
     def inside(self, x: np.ndarray) -> np.ndarray:
         """The nearest positions in the box."""
         return x if self.box is None else np.clip(x, *self.box)
+
+    def cover(self, low: np.ndarray, high: np.ndarray) -> Interval:
+        """Where the paths are that would lie between these ends if there were no box."""
+        if self.box is None or self.periodic is None:
+            return self.inside(low), self.inside(high)
+        wraps = self.periodic & ((low < self.box[0]) | (high > self.box[1]))
+        return np.where(wraps, self.box[0], self.inside(low)), np.where(wraps, self.box[1], self.inside(high))
 
 
 def _correlation_root(covariances: np.ndarray) -> np.ndarray:

@@ -18,7 +18,6 @@ from kactree.runtime.guides.scheme import Scheme
 from kactree.runtime.guides.unseen import unseen_residual
 from kactree.runtime.guides.window import Window, window_of
 from kactree.runtime.ir.formula import Formula
-from kactree.runtime.ir.path_plan import PERIODIC
 from kactree.runtime.kernel.workers import Workers
 from kactree.runtime.model.path_problem import PathProblem
 from kactree.runtime.processes.path_setting import PackedGuide
@@ -212,11 +211,8 @@ class GridGuide:
         return unseen_residual(equation, reach, self.window.stretch, self.nodes, self.features, self.events)
 
     def _mesh(self, equation: Equation, nodes: list[np.ndarray]) -> Differences:
-        kinds = [equation.limits.kind_at(axis, 0, 0) for axis in range(self.size)]
-        periodic = [
-            bool(kind and kind[1] == PERIODIC and x[0] == low)
-            for kind, x, low in zip(kinds, nodes, equation.limits.box[0], strict=True)
-        ]
+        limits = zip(equation.limits.periods, nodes, equation.limits.box[0], strict=True)
+        periodic = [bool(period and x[0] == low) for period, x, low in limits]
         return Differences(nodes, periodic)
 
     def _solve(self, equation: Equation, nodes: list[np.ndarray], times: np.ndarray) -> tuple[Fit, Monitor]:

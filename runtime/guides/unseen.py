@@ -13,7 +13,7 @@ from kactree.runtime.guides.differences import points_of
 from kactree.runtime.guides.mesh import distinct, evenly, middles, sums_before, widths
 from kactree.runtime.guides.scan import Features
 from kactree.runtime.ir.path_plan import DIRICHLET
-from kactree.runtime.processes.limits import Limits, inside
+from kactree.runtime.processes.limits import Limits, images, inside
 from kactree.runtime.processes.process import Equation, Reach
 from kactree.runtime.processes.tails import INFLATION
 
@@ -49,9 +49,12 @@ def _chances(
     deviations = np.maximum(WIDER * np.sqrt(variances.max(axis=1)), reach.spread / 16).T[..., None]
     powers, parts = np.log(INFLATION) / np.log(INFLATION * stretch), []
     for axis, (x, low, high, deviation) in enumerate(zip(knots, lows, highs, deviations, strict=True)):
-        beyond = np.maximum(np.maximum(low - x[1:], x[:-1] - high), 0) / deviation
+        places = images(x, limits.periods[axis])[:, None]
+        beyond = np.maximum(np.maximum(low - places[..., 1:], places[..., :-1] - high), 0) / deviation
         if (stretch[:, axis] > 1).any():  # a heavy tail agrees with the far quantile too
-            beyond = np.minimum(beyond, 2 * (beyond / 2) ** np.where(x[:-1] > high, powers[1, axis], powers[0, axis]))
+            power = np.where(places[..., :-1] > high, powers[1, axis], powers[0, axis])
+            beyond = np.minimum(beyond, 2 * (beyond / 2) ** power)
+        beyond = beyond.min(axis=0)
         parts.append(np.exp(-(beyond**2) / 2) * np.minimum(widths(x) / (2.5 * deviation), 1 / (1 + 2 * beyond)))
         for end in (0, 1):
             if (wall := limits.kind_at(axis, end, 0)) and wall[1] == DIRICHLET:  # few paths live beside it

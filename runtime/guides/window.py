@@ -6,9 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from kactree.runtime.guides.mesh import widths
-from kactree.runtime.ir.path_plan import PERIODIC
 from kactree.runtime.model.path_problem import PathProblem
-from kactree.runtime.processes.limits import Limits
+from kactree.runtime.processes.limits import Limits, images
 from kactree.runtime.processes.tails import INFLATION, MOST_STRETCH, SIDES, usual_reach
 from kactree.runtime.processes.trace import Trace
 
@@ -27,11 +26,13 @@ class Window:
     quantiles: np.ndarray  # even ones of all the paths' nodes, by rank and axis
     poles: np.ndarray  # edges that the window stops short of, since the data is not finite there; else NaN
     stretch: np.ndarray  # of the far tails, beside Gaussian ones
+    periods: np.ndarray  # as in `Limits`
 
     def beyond(self, axis: int, x: np.ndarray) -> np.ndarray:
         """The distance from the core, in tails."""
         (low, high), (below, above) = self.core[:, axis].tolist(), self.tails[:, axis].tolist()
-        return np.maximum(np.maximum((low - x) / below, (x - high) / above), 0)
+        x = images(x, self.periods[axis])
+        return np.maximum(np.maximum((low - x) / below, (x - high) / above), 0).min(axis=0)
 
     @cached_property
     def _levels(self) -> np.ndarray:
@@ -75,14 +76,12 @@ def window_of(problem: PathProblem, limits: Limits, trace: Trace, padding: float
         )
         poles[end, axis] = edge if (far[end, ..., axis] != edge).all() else np.nan
     ends = np.array([far[0].min(axis=(0, 1)), far[1].max(axis=(0, 1))]).clip(*limits.box)
-    for axis in range(problem.size):
-        wall = limits.kind_at(axis, 0, 0)
-        if wall and wall[1] == PERIODIC and (ends[:, axis] == limits.box[:, axis]).any():
-            ends[:, axis] = limits.box[:, axis]
+    periods = limits.periods
+    ends = np.where((periods > 0) & (ends == limits.box).any(axis=0), limits.box, ends)
     core = np.array([(middle - reach[0] / 2).min(axis=(0, 1)), (middle + reach[1] / 2).max(axis=(0, 1))]).clip(*ends)
     tame = trace.tame > 0.5
     visited = np.array([trace.x[:, :, axis][tame] for axis in range(problem.size)])
     visited.sort()
     quantiles = visited.T[np.arange(DENSITY_BINS + 1) * (visited.shape[1] - 1) // DENSITY_BINS]
     tails = np.maximum(reach.max(axis=(1, 2)) * np.maximum(stretch / MOST_STRETCH, 1), spread) / 2
-    return Window(ends, core, tails, quantiles, poles, stretch)
+    return Window(ends, core, tails, quantiles, poles, stretch, periods)

@@ -36,6 +36,21 @@ class Limits(NamedTuple):
                     return wall, KINDS[row[3 + unknown]]
         return None
 
+    @property
+    def periods(self) -> np.ndarray:
+        """By axis; 0 where it is not periodic."""
+        found = np.zeros(self.box.shape[1])
+        for first, last, _, kind, *_ in self.walls.tolist():
+            if KINDS[kind] == PERIODIC:
+                axes = self.faces[max(first, 0) : max(last, 0), 0].astype(int)
+                found[axes] = self.box[1, axes] - self.box[0, axes]
+        return found
+
+
+def images(x: np.ndarray, period: float) -> np.ndarray:
+    """Along a new first axis: where a path that went on through a periodic face would be in place of `x`."""
+    return np.add.outer([-period, 0, period], x) if period else x[None]
+
 
 def _along(
     problem: PathProblem, formula: Formula, axis: int | str, base: np.ndarray
@@ -187,10 +202,8 @@ class SeparatePieces(NotApplicable):
 
 
 def _check_periods(limits: Limits) -> None:
-    for row in limits.walls:
-        axes = limits.faces[max(row[0], 0) : max(row[1], 0), 0].astype(int)
-        if KINDS[row[3]] == PERIODIC and not np.isfinite(limits.box[:, axes]).all():
-            raise ProblemError("A periodic face needs an opposite one: give both ends of its coordinate in `domain`.")
+    if not np.isfinite(limits.periods).all():
+        raise ProblemError("A periodic face needs an opposite one: give both ends of its coordinate in `domain`.")
 
 
 def distance_to(level: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -27,7 +27,8 @@ def _usual_law(equation: Equation, reach: Reach) -> PathLaw:
     times = problem.time(reach.elapsed[:, -1:] if reach.trace is None else reach.trace.starts[:, :1])
     variances = reach.variances * (1.0 if reach.trace is None else TRACED_DOUBT)
     times = times - problem.instance.direction * reach.elapsed
-    return PathLaw.of(times, reach.means, variances, tuple(equation.limits.box))
+    law, periodic = PathLaw.of(times, reach.means, variances, tuple(equation.limits.box)), equation.limits.periods > 0
+    return law._replace(periodic=periodic if periodic.any() else None)
 
 
 def _wide_law(usual: PathLaw, far: np.ndarray) -> PathLaw:
@@ -35,6 +36,7 @@ def _wide_law(usual: PathLaw, far: np.ndarray) -> PathLaw:
     assert usual.box is not None
     shares = np.linspace(0, 1, usual.times.shape[1])[:, None]
     box = np.clip([usual.means.min(axis=(0, 1)) - far[0], usual.means.max(axis=(0, 1)) + far[1]], *usual.box)
+    box = box if usual.periodic is None else np.where(usual.periodic, usual.box, box)
     return usual._replace(variances=np.maximum(usual.variances, shares * (far.max(axis=0) / FAR) ** 2), box=tuple(box))
 
 

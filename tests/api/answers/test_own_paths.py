@@ -142,6 +142,13 @@ def test_a_periodic_wall_wraps():
     solved(problem, 0.1, 1 / 6 - waves.sum(), 2e-4)
 
 
+@pytest.mark.parametrize("method", ["paths", "guided"])
+def test_the_few_paths_that_wrap_count(method):
+    """They are one in 6,000, and find data that is larger by the whole period."""
+    problem = Problem(equation="u_t = u_x + u_xx/10", initial="x", T=0.075, domain="0 < x < 3", boundary="periodic")
+    solved(problem, 0.365, 0.44 + 3 * special.ndtr(-0.44 / np.sqrt(0.015)), 5e-4, method=method)
+
+
 def test_the_exit_time_from_a_ball_is_right_at_its_centre_too():
     """The wall's level is undefined beyond the centre, in the radial coordinate, and that was once taken for a wall."""
     x = np.array([[0.0] * 5, [0.5] * 5])
