@@ -1,14 +1,15 @@
 """A guide, a stencil and a process, put together for some targets. Each change of them starts the samples afresh."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from kactree.runtime.estimation.estimate import Call, TablesUsed
+from kactree.runtime.ir.bounds import LARGE
 from kactree.runtime.ir.formula import Formula
 from kactree.runtime.ir.indices import free_indices
-from kactree.runtime.ir.path_plan import DIRAC_WIDTH, RAMP_WIDTH, SOFTNESS
+from kactree.runtime.ir.path_plan import DIRAC_WIDTH, PERIODIC, RAMP_WIDTH, SOFTNESS
 from kactree.runtime.methods.paths import damping, setup
 from kactree.runtime.methods.paths.guidance import Unguided
 from kactree.runtime.methods.paths.iteration import ITERATED, IteratedLevels
@@ -28,6 +29,7 @@ KINKS = ("max", "min", "abs", "max_over", "min_over")
 RAMP_SHARE = 0.4  # of the tolerance: the width of a ramp in place of a jump, of which half is error
 LONGER = 2.6 * FIRST_SHARE  # of the time left: the farthest that a stencil moves it, for each derivative in time
 CLEARANCE = 6  # widths between a smoothed delta and a wall: what spills over the wall is lost, and no order shows it
+SHRUNK = 1e-3  # times their scatter: ends that are drawn together so show a slope
 PROBES = 4  # places on a wall: an argument that is the same at all of them is taken not to change along it
 
 Guidance = Callable[[PathProblem, Process, np.ndarray], Unguided]
@@ -110,14 +112,29 @@ class Plan:
         problem, ends = self.equation.problem, self.reach.ends
         parameters = {RAMP_WIDTH: np.float64(self.ramp)} if self.ramp else {}
         for k, argument in enumerate(self.diffusion.diracs):
-            values = problem.value(argument, 0.0, ends, free=free_indices(argument))
-            deviation = np.median(np.subtract(*np.quantile(values, [0.84, 0.16], axis=0))) / 2
-            scale = min(deviation or self.reach.spread.min(), self._room(argument) / (CLEARANCE * FIRST_SHARE))
+            deviation = self._deviation(argument) or self.reach.spread.min()
+            scale = min(deviation, self._room(argument) / (CLEARANCE * FIRST_SHARE))
             parameters[f"{DIRAC_WIDTH}{k}"] = np.float64(self.share * scale)
         if (softness := setup.softness(self.equation, ends)) is not None:
             parameters[SOFTNESS] = softness
         if parameters:
             self.equation = self._make(problem.changed(parameters), None)
+
+    def _deviation(self, argument: Formula) -> float:
+        """Of a delta's argument over the paths' ends, and no more than its slope at the delta would make it."""
+        ends, box, free = self.reach.ends, self.equation.limits.box, free_indices(argument)
+
+        def values(y: np.ndarray) -> np.ndarray:
+            return self.equation.problem.value(argument, 0.0, y, free=free)
+
+        def deviation(y: np.ndarray) -> float:
+            return float(np.median(np.subtract(*np.quantile(values(y), [0.84, 0.16], axis=0))) / 2)
+
+        offsets = ends - np.median(ends, axis=0)
+        trials = np.clip(np.vstack([ends, ends + 2 * offsets]), *box)
+        nearest = trials[np.nan_to_num(np.abs(values(trials)), nan=np.inf).argmin(axis=0), np.arange(ends.shape[1])]
+        whole, local = deviation(ends), deviation(nearest + SHRUNK * offsets) / SHRUNK
+        return local if 0 < local < whole else whole
 
     def _room(self, argument: Formula) -> float:
         """How far a delta is from the nearest flat wall that runs beside it, in the units of its argument."""
@@ -147,6 +164,17 @@ class Plan:
         self.unseen = unseen = guidance.unseen(dressed[0], reach)
         if jump := self._uncrossed():
             self.unseen = unseen._replace(by_count=lambda paths, small: unseen.by_count(paths, small) + jump / paths)
+
+    @cached_property
+    def has_bounded_samples(self) -> bool:
+        """Without a guide. A few large ones are then a rare event, which `unseen` covers, and no heavy tail."""
+        problem, diffusion, (low, high) = self.equation.problem, self.diffusion, self.equation.limits.box[:, None]
+        formulas, times = (diffusion.potential, *diffusion.data, *diffusion.sources), (0.0, self._longest_time())
+        if diffusion.stationary or any(set(wall.kinds) != {PERIODIC} for wall in diffusion.walls):
+            return False
+        with np.errstate(all="ignore"):
+            potential, *others = (np.ravel(problem.bounds(formula, times, (low, high))) for formula in formulas)
+        return bool(potential[1] * times[1] < 1 + np.log(self.reach.growth) and np.abs(others).max() < LARGE)
 
     def _uncrossed(self) -> float:
         """Times the number of paths: what a difference misses if no pair of its paths lies either side of a jump.

@@ -99,6 +99,14 @@ def test_a_point_source_under_a_linear_drift_takes_one_exact_step():
     assert result.method == "paths" and len(result.orders) == 1
 
 
+def test_a_point_source_is_narrow_beside_the_scale_of_its_own_place():
+    """The paths end far more widely than the source is from 0."""
+    problem = Problem(equation="p_t = -diff(0.18*x*p, x) + diff(0.16*x^2*p, x, 2)", initial="dirac(x - 1.28)", T=2.3)
+    x = np.array([3.0, 3.4, 3.8, 4.2])
+    for place, truth in zip(x, stats.lognorm.pdf(x, np.sqrt(0.32 * 2.3), scale=1.28 * np.exp(0.046)), strict=True):
+        solved(problem, place, truth, 5e-4)
+
+
 def test_a_box_in_many_coordinates():
     problem = Problem(
         equation="u_t = laplacian(u)/2", initial="1", T=0.2, dim=30, domain="-1 < x[i] < 2", boundary="u = 0"
