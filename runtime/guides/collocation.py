@@ -85,7 +85,8 @@ class Collocation:
         self.size, self.unknowns, self.workers = len(cloud.x), equation.problem.unknowns, workers
         self.layout, self.longest = layout, cloud.left.max() + 1e-300
         numbers = len(cloud.left) * (layout.length + 4 * len(layout.starts) + self.diffusion.jet_length(self.size))
-        count = 2 ** int(np.log2(np.clip(numbers / PATCH_NUMBERS, 1, MOST_PATCHES)))
+        most = min(MOST_PATCHES, len(cloud.left) / layout.length)  # else the normal matrices outweigh the rows
+        count = 2 ** int(np.log2(max(min(numbers / PATCH_NUMBERS, most), 1)))
         _keep_freed_pages()
         self.patches: list[Patch] = workers.each(self._patch, np.array_split(np.arange(len(cloud.left)), count))
         self.plain = np.vstack([patch.basis.plain for patch in self.patches])
