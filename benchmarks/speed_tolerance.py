@@ -13,7 +13,7 @@ WRONG = 2.0  # in errors: about four standard deviations, which chance does not 
 PAPER_SECONDS = 1.0
 PAPER_SEEDS = 3
 LONG_RUN = 0.7  # seconds on one thread: enough to hide the pilot, which threads do not share
-THREADED = ("wave", "hjb-100", "heston-no-feller")
+THREADED = ("wave", "uneven-hjb-100", "heston-no-feller", "hjb-100")
 THREAD_SEEDS = 3
 
 
