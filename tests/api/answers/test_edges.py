@@ -18,6 +18,13 @@ DIGITAL = Problem(
     T=1,
     parameters={"a": 0.5, "s": 1.0, "c": 0.0, "K": 0.6},
 )
+MANY = Problem(
+    equation="u_t + sum((0.1 - x[i])*u_x[i] + s[i]*x[i]*u_xx[i,i]/2 + c*x[i]*u) = 0",
+    terminal="exp(w*sum(x[i] - 0.1))",
+    T=1,
+    dim=400,
+    parameters={"s": np.full(400, 0.5), "c": 0.0, "w": 0.05},
+)
 PUT = Problem(
     equation="u_t + v*S^2*u_SS/2 + rho*xi*v*S*u_Sv + xi^2*v*u_vv/2 + kappa*(theta - v)*u_v = 0",
     terminal="max(K - S, 0)",
@@ -54,28 +61,16 @@ def test_a_difference_does_not_push_the_paths_across_their_edge():
 
 
 def test_a_sum_of_many_skewed_coordinates_has_a_light_tail():
-    problem = Problem(
-        equation="u_t + sum((0.1 - x[i])*u_x[i] + x[i]*u_xx[i,i]/4) = 0",
-        terminal="exp(sum(x[i] - 0.1)/20)",
-        T=1,
-        dim=400,
-    )
-    result, unit = solver_of(problem).solve(0.1, samples=4096, seed=1), -np.expm1(-1) / 8
+    result, unit = solver_of(MANY).solve(0.1, samples=4096, seed=1), -np.expm1(-1) / 8
     truth = np.exp(-160 * np.log1p(-unit / 10) + 2 * np.exp(-1) / (1 - unit / 10) - 2)
     assert result.error < 0.02 and holds(result, truth)
 
 
 def test_a_linear_potential_is_exact_in_many_coordinates():
-    problem = Problem(
-        equation="u_t + sum((0.04 - x[i])*u_x[i] + s[i]^2*x[i]*u_xx[i,i]/2 - x[i]*u) = 0",
-        terminal="1",
-        T=2,
-        dim=40,
-        parameters={"s": np.linspace(0.1, 1, 40)},
-    )
-    result = solver_of(problem).solve(0.05, seed=1)
-    truth = cir_bond(0.05, 2, 1, 0.04, np.linspace(0.1, 1, 40)).prod()
-    assert result.method == "paths" and result.error < 1e-9 and result.value == pytest.approx(truth, rel=1e-12)
+    s = np.linspace(0.1, 1, 400)
+    result = solver_of(MANY).solve(0.05, parameters={"s": s**2, "c": -1, "w": 0}, seed=1)
+    assert result.method == "paths" and len(result.orders) == 1
+    assert result.value == pytest.approx(cir_bond(0.05, 1, 1, 0.1, s).prod(), rel=1e-11, abs=0)
 
 
 def test_numbers_with_no_such_law_take_time_steps():

@@ -32,6 +32,14 @@ ROD = Problem(
     boundary={"x = 0": "u = g", "x = 1": "u_x + h*u = 0"},
     parameters={"g": 0.0, "h": 2.0},
 )
+RING = Problem(
+    equation="u_t + c*u_x = u_xx/10",
+    initial="x*(1 - q*x)",
+    T=0.2,
+    domain="0 < x < L",
+    boundary="periodic",
+    parameters={"c": 2, "q": 1, "L": 1},
+)
 BALL = Problem(equation="laplacian(u)/2 = -1", domain="norm(x) < 2", boundary="u = 0", dim=5)
 BURGERS = Problem(equation="u_t + u*u_x = nu*u_xx", initial="sin(x)", T=2, parameters={"nu": 0.2})
 CALL = Problem(
@@ -142,19 +150,16 @@ def test_a_point_on_a_dirichlet_wall_gives_its_data():
 
 
 def test_a_periodic_wall_wraps():
-    problem = Problem(
-        equation="u_t + 2*u_x = u_xx/10", initial="x*(1 - x)", T=0.2, domain="0 < x < 1", boundary="periodic"
-    )
     n = np.arange(1, 20)
     waves = np.cos(2 * np.pi * n * (0.1 - 0.4)) * np.exp(-((2 * np.pi * n) ** 2) * 0.02) / (np.pi * n) ** 2
-    solved(problem, 0.1, 1 / 6 - waves.sum(), 2e-4)
+    solved(RING, 0.1, 1 / 6 - waves.sum(), 2e-4)
 
 
 @pytest.mark.parametrize("method", ["paths", "guided"])
 def test_the_few_paths_that_wrap_count(method):
     """They are one in 6,000, and find data that is larger by the whole period."""
-    problem = Problem(equation="u_t = u_x + u_xx/10", initial="x", T=0.075, domain="0 < x < 3", boundary="periodic")
-    solved(problem, 0.365, 0.44 + 3 * special.ndtr(-0.44 / np.sqrt(0.015)), 5e-4, method=method)
+    sawtooth = {"c": -1, "q": 0, "L": 3, "T": 0.075}
+    solved(RING, 0.365, 0.44 + 3 * special.ndtr(-0.44 / np.sqrt(0.015)), 5e-4, method=method, parameters=sawtooth)
 
 
 def test_the_exit_time_from_a_ball_is_right_at_its_centre_too():
