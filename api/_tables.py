@@ -66,17 +66,17 @@ def _first_view(supplier: Supplier, statement: Statement, depth: int | None) -> 
 
 
 def _view(supplier: Supplier, statement: Statement, used: TablesUsed) -> dict[str, Any]:
-    if used.about_guide or turns_to_own_paths(instance_of(statement, supplier, used.depth), used.method):
+    instance = instance_of(statement, supplier, used.depth)
+    if used.about_guide or turns_to_own_paths(instance, used.method):
         used = TablesUsed("guided")
     if used.method in OWN_PATHS:
-        process = process_for(problem_of(instance_of(statement, supplier, used.depth)), used.method == "guided")
+        process = process_for(problem_of(instance), used.method == "guided")
         return {"method": used.method} | supplier.ask(
             "path_view", used.method, process.name, process.steps, supplier.few
         )
     view = {"method": used.method} | supplier.ask("view", used.method, used.cut, used.roots, used.depth)
     if used.method != "bounded":
         return view
-    instance = instance_of(statement, supplier, used.depth)
     origin = np.concatenate([[statement.horizon], np.zeros(instance.size)])
     return view | _bounded_view(view, statement.unknowns[0], used.bounds or find_bounds(instance, origin[None]))
 

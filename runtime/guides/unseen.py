@@ -47,9 +47,9 @@ def _chances(
     means, variances = reach.means[rows, nearest], reach.variances[rows, nearest]
     lows, highs = means.min(axis=1).T[..., None], means.max(axis=1).T[..., None]
     deviations = np.maximum(WIDER * np.sqrt(variances.max(axis=1)), reach.spread / 16).T[..., None]
-    powers, parts = np.log(INFLATION) / np.log(INFLATION * stretch), []
+    powers, periods, parts = np.log(INFLATION) / np.log(INFLATION * stretch), limits.periods, []
     for axis, (x, low, high, deviation) in enumerate(zip(knots, lows, highs, deviations, strict=True)):
-        places = images(x, limits.periods[axis])[:, None]
+        places = images(x, periods[axis])[:, None]
         beyond = np.maximum(np.maximum(low - places[..., 1:], places[..., :-1] - high), 0) / deviation
         if (stretch[:, axis] > 1).any():  # a heavy tail agrees with the far quantile too
             power = np.where(places[..., :-1] > high, powers[1, axis], powers[0, axis])

@@ -46,8 +46,8 @@ def tail_flags(terms: Terms, stderr: np.ndarray) -> np.ndarray:
 def flags(plan: Plan, budget: Budget, tol: np.ndarray) -> np.ndarray:
     """By target: why it has no interval, or ""."""
     fit, terms = plan.guidance.fit, budget.terms
-    found = tail_flags(budget.at_base, budget.stderr)
-    if any(found) and (fit or plan.has_bounded_samples):
+    found = tail_flags(budget.at_base, budget.stderr) if fit is None else np.full(len(budget.value), "", dtype=object)
+    if any(found) and plan.has_bounded_samples:
         found[:] = ""
     # A difference that changes this much with its step is not on its way to a limit.
     found[budget.clear_stencil > np.maximum(np.abs(budget.value) / 4, 4 * budget.negligible)] = NO_DERIVATIVE
